@@ -1,0 +1,39 @@
+!> The working precision and its special values.
+!>
+!> The ieee_* modules are avoided: a procedure that uses them saves and restores the floating-point state on each call.
+module pysumt_kinds
+    use, intrinsic :: iso_fortran_env, only: int64, real64
+    implicit none (type, external)
+    private
+    public :: dp, infinity, not_a_number, is_finite, all_finite, largest
+
+    integer, parameter :: dp = real64
+    real(dp), parameter :: infinity = transfer(9218868437227405312_int64, 1.0_dp)
+    real(dp), parameter :: not_a_number = transfer(9221120237041090560_int64, 1.0_dp)
+
+contains
+
+    elemental logical function is_finite(value)
+        real(dp), intent(in) :: value
+
+        is_finite = abs(value) <= huge(value)
+    end function is_finite
+
+    pure logical function all_finite(values)
+        real(dp), intent(in), contiguous :: values(:)
+
+        all_finite = all(abs(values) <= huge(values))
+    end function all_finite
+
+    !> The infinity norm, which is zero for an empty vector.
+    pure real(dp) function largest(values)
+        real(dp), intent(in), contiguous :: values(:)
+        integer :: i
+
+        largest = 0
+        do i = 1, size(values)
+            largest = max(largest, abs(values(i)))
+        end do
+    end function largest
+
+end module pysumt_kinds

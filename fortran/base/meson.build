@@ -1,0 +1,8 @@
+library_sources += files(
+  'kinds.f90',
+  'lapack.f90',
+  'nonnegative.f90',
+  'products.f90',
+  'status.f90',
+  'table.f90',
+)

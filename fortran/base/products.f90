@@ -1,0 +1,81 @@
+!> Matrix products that use plain loops where a BLAS call would cost more than the arithmetic.
+module pysumt_products
+    use pysumt_kinds, only: dp
+    use pysumt_lapack, only: dgemv, dsyrk
+    implicit none (type, external)
+    private
+    public :: column_products, add_columns, add_outer_columns
+
+    integer, parameter :: small = 150  !! entries below which a loop beats the call
+    integer, parameter :: panel = 128  !! columns weighted at a time, so that no copy of the matrix is needed
+
+contains
+
+    !> products = transpose(matrix) vector
+    subroutine column_products(matrix, vector, products)
+        real(dp), intent(in), contiguous :: matrix(:, :), vector(:)
+        real(dp), intent(out), contiguous :: products(:)
+        integer :: j
+
+        if (size(matrix) > small) then
+            call dgemv("T", size(vector), size(products), 1.0_dp, matrix, size(vector), vector, 1, 0.0_dp, products, 1)
+            return
+        end if
+        do j = 1, size(products)
+            products(j) = dot_product(matrix(:, j), vector)
+        end do
+    end subroutine column_products
+
+    !> vector = vector + matrix weights
+    subroutine add_columns(matrix, weights, vector)
+        real(dp), intent(in), contiguous :: matrix(:, :), weights(:)
+        real(dp), intent(inout), contiguous :: vector(:)
+        integer :: j
+
+        if (size(matrix) > small) then
+            call dgemv("N", size(vector), size(weights), 1.0_dp, matrix, size(vector), weights, 1, 1.0_dp, vector, 1)
+            return
+        end if
+        do j = 1, size(weights)
+            vector = vector + weights(j)*matrix(:, j)
+        end do
+    end subroutine add_columns
+
+    !> Adds matrix diag(weights) transpose(matrix) to the leading lower triangle of `total`. No weight is negative.
+    !> A column that is mostly zeros is added entry by entry.
+    subroutine add_outer_columns(matrix, weights, total)
+        real(dp), intent(in), contiguous :: matrix(:, :), weights(:)
+        real(dp), intent(inout), contiguous :: total(:, :)
+        real(dp), allocatable :: weighted(:, :)
+        integer :: n, i, j, k, filled, entries, at(size(matrix, 1) + 1)
+
+        n = size(matrix, 1)
+        filled = 0
+        do j = 1, size(weights)
+            if (weights(j) == 0) cycle
+            entries = 0
+            do i = 1, n
+                at(entries + 1) = i
+                entries = entries + merge(1, 0, matrix(i, j) /= 0)
+            end do
+            if (entries <= 4 + n/5 .or. size(matrix) <= small) then
+                do k = 1, entries
+                    associate (factor => weights(j)*matrix(at(k), j))
+                        do i = k, entries
+                            total(at(i), at(k)) = total(at(i), at(k)) + factor*matrix(at(i), j)
+                        end do
+                    end associate
+                end do
+                cycle
+            end if
+            if (.not. allocated(weighted)) allocate (weighted(n, min(panel, size(weights))))
+            filled = filled + 1
+            weighted(:, filled) = sqrt(weights(j))*matrix(:, j)
+            if (filled < size(weighted, 2)) cycle
+            call dsyrk("L", "N", n, filled, 1.0_dp, weighted, n, 1.0_dp, total, size(total, 1))
+            filled = 0
+        end do
+        if (filled > 0) call dsyrk("L", "N", n, filled, 1.0_dp, weighted, n, 1.0_dp, total, size(total, 1))
+    end subroutine add_outer_columns
+
+end module pysumt_products

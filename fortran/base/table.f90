@@ -1,0 +1,62 @@
+!> A growing table of numbers with named columns, from which traces are made.
+module pysumt_table
+    use pysumt_kinds, only: dp
+    implicit none (type, external)
+    private
+    public :: table_type
+
+    type :: table_type
+        character(:), allocatable :: name
+        !> Column names, separated by single blanks. A column is real unless its name is followed by `:int`, `:bool`,
+        !> `:*` (a vector) or `:a|b|c` (labels, stored as 1, 2, 3).
+        character(:), allocatable :: layout
+        integer, allocatable :: widths(:)  !! the length of each vector column
+        real(dp), allocatable :: values(:, :)  !! one record in each of the first `rows` columns
+        integer :: rows = 0
+        logical :: out_of_memory = .false.
+    contains
+        procedure :: start
+        procedure :: append
+    end type table_type
+
+contains
+
+    subroutine start(self, name, layout, widths)
+        class(table_type), intent(out) :: self
+        character(*), intent(in) :: name, layout
+        integer, intent(in), optional :: widths(:)
+        integer :: i, width
+
+        self%name = name
+        self%layout = layout
+        if (present(widths)) then
+            self%widths = widths
+        else
+            allocate (self%widths(0))
+        end if
+        width = 1 + sum(self%widths - 1)
+        do i = 1, len(layout)
+            if (layout(i:i) == " ") width = width + 1
+        end do
+        allocate (self%values(width, 16))
+    end subroutine start
+
+    subroutine append(self, record)
+        class(table_type), intent(inout) :: self
+        real(dp), intent(in) :: record(:)
+        real(dp), allocatable :: larger(:, :)
+        integer :: failure
+
+        if (self%out_of_memory) return
+        if (self%rows == size(self%values, 2)) then
+            allocate (larger(size(self%values, 1), 2*self%rows), stat=failure)
+            self%out_of_memory = failure /= 0
+            if (self%out_of_memory) return
+            larger(:, :self%rows) = self%values
+            call move_alloc(larger, self%values)
+        end if
+        self%rows = self%rows + 1
+        self%values(:, self%rows) = record
+    end subroutine append
+
+end module pysumt_table

@@ -1,0 +1,16 @@
+/* What the C files of the extension share. */
+#ifndef PYSUMT_BINDINGS_H
+#define PYSUMT_BINDINGS_H
+
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+/* The table of NumPy's functions is the one that f2py's wrapper imports. */
+#define NO_IMPORT_ARRAY
+#define PY_ARRAY_UNIQUE_SYMBOL _npy_f2py_ARRAY_API
+#define NPY_NO_DEPRECATED_API NPY_1_7_API_VERSION
+#include <numpy/arrayobject.h>
+
+int pysumt_load_lapack(void);
+
+#endif

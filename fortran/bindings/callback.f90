@@ -1,0 +1,225 @@
+!> A user's function as Fortran calls it: a Python callable through the trampoline, or compiled code directly.
+module pysumt_callback
+    use, intrinsic :: iso_c_binding, only: c_associated, c_double, c_f_procpointer, c_funptr, c_int, c_null_funptr, &
+        c_null_ptr, c_ptr
+    use pysumt_kinds, only: dp, not_a_number
+    use pysumt_request, only: request_type
+    implicit none (type, external)
+    private
+    public :: session_type, begin_session, release_interpreter, acquire_interpreter, poll_interpreter
+    public :: callback_type, callback_named
+
+    !> The state of one entry from Python. Once `failed` is not zero an exception is pending, and no call is made.
+    type, bind(c) :: session_type
+        type(c_ptr) :: released, coerce
+        real(c_double) :: next_poll
+        integer(c_int) :: failed, single_precision
+    end type session_type
+
+    type :: callback_type
+        type(c_ptr) :: python = c_null_ptr
+        type(c_funptr) :: compiled = c_null_funptr
+    contains
+        procedure, non_overridable :: given, of_scalar, number, vector, matrix, pair
+    end type callback_type
+
+    ! allow(assumed-size)
+    interface
+        subroutine begin_session(session) bind(c, name="pysumt_begin")
+            import :: session_type
+            implicit none (type, external)
+            type(session_type), intent(out) :: session
+        end subroutine begin_session
+
+        !> Gives up the GIL. Callbacks take it back for as long as they run.
+        subroutine release_interpreter(session) bind(c, name="pysumt_release")
+            import :: session_type
+            implicit none (type, external)
+            type(session_type), intent(inout) :: session
+        end subroutine release_interpreter
+
+        subroutine acquire_interpreter(session) bind(c, name="pysumt_acquire")
+            import :: session_type
+            implicit none (type, external)
+            type(session_type), intent(inout) :: session
+        end subroutine acquire_interpreter
+
+        subroutine poll_interpreter(session) bind(c, name="pysumt_poll")
+            import :: session_type
+            implicit none (type, external)
+            type(session_type), intent(inout) :: session
+        end subroutine poll_interpreter
+
+        subroutine pysumt_call(session, python, n, x, m, weights, rank, rows, columns, values) bind(c)
+            import :: c_double, c_int, c_ptr, session_type
+            implicit none (type, external)
+            type(session_type), intent(inout) :: session
+            type(c_ptr), value :: python
+            integer(c_int), value :: n, m, rank, rows, columns
+            real(c_double), intent(in) :: x(*)
+            real(c_double), intent(in), optional :: weights(*)
+            real(c_double), intent(out) :: values(*)
+        end subroutine pysumt_call
+
+        subroutine pysumt_call_paired(session, python, n, x, f, gradient) bind(c)
+            import :: c_double, c_int, c_ptr, session_type
+            implicit none (type, external)
+            type(session_type), intent(inout) :: session
+            type(c_ptr), value :: python
+            integer(c_int), value :: n
+            real(c_double), intent(in) :: x(*)
+            real(c_double), intent(out) :: f, gradient(*)
+        end subroutine pysumt_call_paired
+    end interface
+
+    ! allow(assumed-size)
+    abstract interface
+        real(c_double) function compiled_of_scalar(x) bind(c)
+            import :: c_double
+            implicit none (type, external)
+            real(c_double), value :: x
+        end function compiled_of_scalar
+
+        real(c_double) function compiled_number(n, x) bind(c)
+            import :: c_double, c_int
+            implicit none (type, external)
+            integer(c_int), value :: n
+            real(c_double), intent(in) :: x(*)
+        end function compiled_number
+
+        subroutine compiled_array(n, x, values) bind(c)
+            import :: c_double, c_int
+            implicit none (type, external)
+            integer(c_int), value :: n
+            real(c_double), intent(in) :: x(*)
+            real(c_double), intent(inout) :: values(*)
+        end subroutine compiled_array
+
+        subroutine compiled_weighted(n, x, weights, values) bind(c)
+            import :: c_double, c_int
+            implicit none (type, external)
+            integer(c_int), value :: n
+            real(c_double), intent(in) :: x(*), weights(*)
+            real(c_double), intent(inout) :: values(*)
+        end subroutine compiled_weighted
+    end interface
+
+contains
+
+    !> Reads what `add_function` in Python put under a name.
+    type(callback_type) function callback_named(request, name) result(callback)
+        type(request_type), intent(in) :: request
+        character(*), intent(in) :: name
+
+        callback%python = request%find(name)
+        if (c_associated(callback%python)) return
+        callback%compiled = transfer(request%address("compiled_"//name), c_null_funptr)
+    end function callback_named
+
+    pure logical function given(self)
+        class(callback_type), intent(in) :: self
+
+        given = c_associated(self%python) .or. c_associated(self%compiled)
+    end function given
+
+    !> A number from a number.
+    real(dp) function of_scalar(self, session, x)
+        class(callback_type), intent(in) :: self
+        type(session_type), intent(inout) :: session
+        real(dp), intent(in) :: x
+        procedure(compiled_of_scalar), pointer :: compiled
+        real(dp) :: answer(1)
+
+        if (c_associated(self%python)) then
+            call pysumt_call(session, self%python, -1, [x], 0, rank=0, rows=1, columns=1, values=answer)
+        else
+            call c_f_procpointer(self%compiled, compiled)
+            answer = compiled(x)
+            call poll_interpreter(session)
+        end if
+        of_scalar = merge(answer(1), not_a_number, session%failed == 0)
+    end function of_scalar
+
+    real(dp) function number(self, session, x)
+        class(callback_type), intent(in) :: self
+        type(session_type), intent(inout) :: session
+        real(dp), intent(in), contiguous :: x(:)
+        procedure(compiled_number), pointer :: compiled
+        real(dp) :: answer(1), copy(size(x))
+
+        if (c_associated(self%python)) then
+            call pysumt_call(session, self%python, size(x), x, 0, rank=0, rows=1, columns=1, values=answer)
+        else
+            call c_f_procpointer(self%compiled, compiled)
+            copy = x
+            answer = compiled(size(x), copy)
+            call poll_interpreter(session)
+        end if
+        number = merge(answer(1), not_a_number, session%failed == 0)
+    end function number
+
+    subroutine vector(self, session, x, values)
+        class(callback_type), intent(in) :: self
+        type(session_type), intent(inout) :: session
+        real(dp), intent(in), contiguous :: x(:)
+        real(dp), intent(out), contiguous :: values(:)
+
+        call fill(self, session, x, 1, size(values), 1, values)
+    end subroutine vector
+
+    !> Each row of the user's matrix becomes a column of `values`.
+    subroutine matrix(self, session, x, values, weights)
+        class(callback_type), intent(in) :: self
+        type(session_type), intent(inout) :: session
+        real(dp), intent(in), contiguous :: x(:)
+        real(dp), intent(out), contiguous :: values(:, :)
+        real(dp), intent(in), contiguous, optional :: weights(:)
+
+        call fill(self, session, x, 2, size(values, 2), size(values, 1), values, weights)
+    end subroutine matrix
+
+    subroutine fill(self, session, x, rank, rows, columns, values, weights)
+        class(callback_type), intent(in) :: self
+        type(session_type), intent(inout) :: session
+        real(dp), intent(in), contiguous :: x(:)
+        integer, intent(in) :: rank, rows, columns
+        real(dp), intent(out) :: values(columns, rows)
+        real(dp), intent(in), contiguous, optional :: weights(:)
+        procedure(compiled_array), pointer :: plain
+        procedure(compiled_weighted), pointer :: weighted
+        real(dp) :: copy(size(x))
+
+        if (.not. c_associated(self%python)) then
+            copy = x
+            values = 0
+            if (present(weights)) then
+                call c_f_procpointer(self%compiled, weighted)
+                call weighted(size(x), copy, weights, values)
+            else
+                call c_f_procpointer(self%compiled, plain)
+                call plain(size(x), copy, values)
+            end if
+            call poll_interpreter(session)
+        else if (present(weights)) then
+            call pysumt_call(session, self%python, size(x), x, size(weights), weights, rank, rows, columns, values)
+        else
+            call pysumt_call(session, self%python, size(x), x, 0, rank=rank, rows=rows, columns=columns, values=values)
+        end if
+        if (session%failed /= 0) values = not_a_number
+    end subroutine fill
+
+    !> The value and the gradient from one Python call.
+    subroutine pair(self, session, x, f, gradient)
+        class(callback_type), intent(in) :: self
+        type(session_type), intent(inout) :: session
+        real(dp), intent(in), contiguous :: x(:)
+        real(dp), intent(out) :: f
+        real(dp), intent(out), contiguous :: gradient(:)
+
+        call pysumt_call_paired(session, self%python, size(x), x, f, gradient)
+        if (session%failed == 0) return
+        f = not_a_number
+        gradient = not_a_number
+    end subroutine pair
+
+end module pysumt_callback

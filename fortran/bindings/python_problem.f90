@@ -1,0 +1,165 @@
+!> A problem whose data and functions come from Python.
+module pysumt_python_problem
+    use pysumt_callback, only: begin_session, callback_named, callback_type, poll_interpreter, session_type
+    use pysumt_kinds, only: dp
+    use pysumt_problem, only: problem_type, progress_type
+    use pysumt_request, only: request_type
+    implicit none (type, external)
+    private
+    public :: python_problem_type
+
+    type :: functions_type
+        type(callback_type) :: fun, jac, hess
+    end type functions_type
+
+    type, extends(problem_type) :: python_problem_type
+        type(session_type) :: session
+        real(dp), allocatable :: x0(:)
+        type(functions_type), allocatable :: functions(:)  !! of each block, after the objective's in place 0
+        type(callback_type) :: reporter
+    contains
+        procedure :: load
+        procedure :: objective, objective_and_gradient, gradient, hessian
+        procedure :: constraints, jacobian, constraint_hessian, progress, poll
+    end type python_problem_type
+
+contains
+
+    !> Begins a session, and reads what `describe_problem` in Python wrote.
+    subroutine load(self, request)
+        class(python_problem_type), intent(out) :: self
+        type(request_type), intent(in) :: request
+        type(request_type) :: part
+        real(dp), pointer, contiguous :: values(:)
+        integer :: k
+
+        call begin_session(self%session)
+        self%aborted = self%session%failed /= 0
+        call request%get("x0", self%x0)
+        call request%get("lower", self%lower)
+        call request%get("upper", self%upper)
+        call request%get("row_lower", self%row_lower)
+        call request%get("row_upper", self%row_upper)
+        call request%get("start_rows", self%start_rows)
+        call request%get("paired", self%paired)
+        call request%view("keep_feasible", values)
+        if (associated(values)) self%keep_feasible = values /= 0
+        call request%view("linear", values)
+        if (associated(values)) self%linear(1:size(self%x0), 1:size(values)/size(self%x0)) => values
+        k = request%length("blocks")
+        allocate (self%blocks(k), self%functions(0:k))
+        self%functions(0) = functions_in(request)
+        self%has_gradient = self%paired .or. self%functions(0)%jac%given()
+        self%has_hessian = self%functions(0)%hess%given()
+        do k = 1, size(self%blocks)
+            part = request%item("blocks", k)
+            call part%get("rows", self%blocks(k)%rows)
+            self%functions(k) = functions_in(part)
+            self%blocks(k)%has_jacobian = self%functions(k)%jac%given()
+            self%blocks(k)%has_hessian = self%functions(k)%hess%given()
+        end do
+        self%reporter%python = request%find("progress")
+        self%wants_progress = self%reporter%given()
+    end subroutine load
+
+    type(functions_type) function functions_in(request)
+        type(request_type), intent(in) :: request
+
+        functions_in = functions_type(callback_named(request, "fun"), callback_named(request, "jac"), &
+                                      callback_named(request, "hess"))
+    end function functions_in
+
+    subroutine note_outcome(self)
+        class(python_problem_type), intent(inout) :: self
+
+        self%aborted = self%session%failed /= 0
+        self%single_precision = self%session%single_precision /= 0
+    end subroutine note_outcome
+
+    subroutine objective(self, x, f)
+        class(python_problem_type), intent(inout) :: self
+        real(dp), intent(in), contiguous :: x(:)
+        real(dp), intent(out) :: f
+
+        f = self%functions(0)%fun%number(self%session, x)
+        call note_outcome(self)
+    end subroutine objective
+
+    subroutine objective_and_gradient(self, x, f, values)
+        class(python_problem_type), intent(inout) :: self
+        real(dp), intent(in), contiguous :: x(:)
+        real(dp), intent(out) :: f
+        real(dp), intent(out), contiguous :: values(:)
+
+        call self%functions(0)%fun%pair(self%session, x, f, values)
+        call note_outcome(self)
+    end subroutine objective_and_gradient
+
+    subroutine gradient(self, x, values)
+        class(python_problem_type), intent(inout) :: self
+        real(dp), intent(in), contiguous :: x(:)
+        real(dp), intent(out), contiguous :: values(:)
+
+        call self%functions(0)%jac%vector(self%session, x, values)
+        call note_outcome(self)
+    end subroutine gradient
+
+    subroutine hessian(self, x, values)
+        class(python_problem_type), intent(inout) :: self
+        real(dp), intent(in), contiguous :: x(:)
+        real(dp), intent(out), contiguous :: values(:, :)
+
+        call self%functions(0)%hess%matrix(self%session, x, values)
+        call note_outcome(self)
+    end subroutine hessian
+
+    subroutine constraints(self, which, x, values)
+        class(python_problem_type), intent(inout) :: self
+        integer, intent(in) :: which
+        real(dp), intent(in), contiguous :: x(:)
+        real(dp), intent(out), contiguous :: values(:)
+
+        call self%functions(which)%fun%vector(self%session, x, values)
+        call note_outcome(self)
+    end subroutine constraints
+
+    subroutine jacobian(self, which, x, values)
+        class(python_problem_type), intent(inout) :: self
+        integer, intent(in) :: which
+        real(dp), intent(in), contiguous :: x(:)
+        real(dp), intent(out), contiguous :: values(:, :)
+
+        call self%functions(which)%jac%matrix(self%session, x, values)
+        call note_outcome(self)
+    end subroutine jacobian
+
+    subroutine constraint_hessian(self, which, x, weights, values)
+        class(python_problem_type), intent(inout) :: self
+        integer, intent(in) :: which
+        real(dp), intent(in), contiguous :: x(:), weights(:)
+        real(dp), intent(out), contiguous :: values(:, :)
+
+        call self%functions(which)%hess%matrix(self%session, x, values, weights)
+        call note_outcome(self)
+    end subroutine constraint_hessian
+
+    !> Python takes one vector, the figures followed by x, and answers 1 to stop.
+    subroutine progress(self, x, state, halt)
+        class(python_problem_type), intent(inout) :: self
+        real(dp), intent(in), contiguous :: x(:)
+        type(progress_type), intent(in) :: state
+        logical, intent(out) :: halt
+
+        halt = self%reporter%number(self%session, [real(state%iteration, dp), real(state%objective_calls, dp), &
+            state%f, state%violation, state%optimality, state%r, state%step, state%dual_bound, x]) == 1
+        call note_outcome(self)
+    end subroutine progress
+
+    subroutine poll(self)
+        class(python_problem_type), intent(inout) :: self
+
+        call poll_interpreter(self%session)
+        call note_outcome(self)
+    end subroutine poll
+
+end module pysumt_python_problem

@@ -1,0 +1,16 @@
+!> Builds the solver from the options that Python has checked.
+module pysumt_sumt_options
+    use pysumt_request, only: request_type
+    use pysumt_solver, only: solver_type
+    implicit none (type, external)
+    private
+    public :: read_sumt_options
+
+contains
+
+    subroutine read_sumt_options(options, solver)
+        type(request_type), intent(in) :: options
+        class(solver_type), allocatable, intent(out) :: solver
+    end subroutine read_sumt_options
+
+end module pysumt_sumt_options

@@ -1,0 +1,172 @@
+/* Calls Python functions for Fortran.
+ *
+ * Each call gets a fresh copy of x, and its answer is checked and copied back. On a failure the exception stays set
+ * and `failed` is raised in the session, so that Fortran unwinds normally and frees what it holds. */
+#include "bindings.h"
+
+#include <time.h>
+
+#define POLL_SECONDS 0.02
+#define STACK_ARGUMENTS 8
+
+/* The twin of session_type in callback.f90. */
+typedef struct {
+    PyThreadState *released; /* not NULL while the GIL is given up */
+    PyObject *coerce;        /* converts an unusual answer to an array, or raises */
+    double next_poll;
+    int failed;
+    int single_precision;
+} Session;
+
+static void enter(Session *session)
+{
+    if (session->released) PyEval_RestoreThread(session->released);
+}
+
+static void leave(Session *session)
+{
+    session->failed = PyErr_Occurred() != NULL;
+    if (session->released) session->released = PyEval_SaveThread();
+}
+
+void pysumt_begin(Session *session)
+{
+    static PyObject *coerce;
+    if (!coerce && pysumt_load_lapack() == 0) {
+        PyObject *module = PyImport_ImportModule("pysumt._callbacks");
+        coerce = module ? PyObject_GetAttrString(module, "coerce") : NULL;
+        Py_XDECREF(module);
+    }
+    *session = (Session){.coerce = coerce, .failed = !coerce};
+}
+
+void pysumt_release(Session *session)
+{
+    if (!session->released) session->released = PyEval_SaveThread();
+}
+
+void pysumt_acquire(Session *session)
+{
+    enter(session);
+    session->released = NULL;
+}
+
+/* Now and then, lets other threads and the signal handlers run. */
+void pysumt_poll(Session *session)
+{
+    struct timespec now;
+#ifdef CLOCK_MONOTONIC_COARSE
+    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+#else
+    clock_gettime(CLOCK_MONOTONIC, &now);
+#endif
+    double seconds = now.tv_sec + 1e-9 * now.tv_nsec;
+    if (session->failed || seconds < session->next_poll) return;
+    int first = session->next_poll == 0;
+    session->next_poll = seconds + POLL_SECONDS;
+    if (first) return;
+    if (!session->released) PyEval_RestoreThread(PyEval_SaveThread());
+    enter(session);
+    PyErr_CheckSignals();
+    leave(session);
+}
+
+static PyObject *new_vector(const double *data, npy_intp size)
+{
+    PyObject *vector = PyArray_SimpleNew(1, &size, NPY_DOUBLE);
+    if (vector && size) memcpy(PyArray_DATA((PyArrayObject *)vector), data, size * sizeof *data);
+    return vector;
+}
+
+/* `function` is the tuple (callable, args, label). It is called on x, then the weights if there are any, then args.
+ * With n < 0, x is passed as a float. */
+static PyObject *call(PyObject *function, int n, const double *x, int m, const double *weights)
+{
+    PyObject *args = PyTuple_GET_ITEM(function, 1), *answer = NULL, *stack[STACK_ARGUMENTS], **all = stack;
+    Py_ssize_t own = weights ? 2 : 1, count = own + PyTuple_GET_SIZE(args);
+    if (PyErr_CheckSignals()) return NULL;
+    if (count > STACK_ARGUMENTS && !(all = PyMem_New(PyObject *, count))) return PyErr_NoMemory();
+    all[0] = n < 0 ? PyFloat_FromDouble(*x) : new_vector(x, n);
+    if (weights) all[1] = new_vector(weights, m);
+    for (Py_ssize_t i = own; i < count; i++) all[i] = PyTuple_GET_ITEM(args, i - own);
+    if (all[0] && all[own - 1]) answer = PyObject_Vectorcall(PyTuple_GET_ITEM(function, 0), all, count, NULL);
+    for (Py_ssize_t i = 0; i < own; i++) Py_XDECREF(all[i]);
+    if (all != stack) PyMem_Free(all);
+    return answer;
+}
+
+/* Whether an array has the shape (rows, columns), or is a row or column of the right length where that is a vector. */
+static int fits(PyArrayObject *array, npy_intp rows, npy_intp columns)
+{
+    int rank = PyArray_NDIM(array);
+    if (PyArray_SIZE(array) != rows * columns || rank > 2) return 0;
+    if (rows > 1 && columns > 1) return rank == 2 && PyArray_DIM(array, 0) == rows;
+    return rank < 2 || PyArray_DIM(array, 0) == 1 || PyArray_DIM(array, 1) == 1;
+}
+
+/* An array of real numbers with the right shape, or NULL (and no exception) if `coerce` has to look at the answer. */
+static PyArrayObject *plain_array(PyObject *answer, npy_intp rows, npy_intp columns)
+{
+    PyArrayObject *array = NULL;
+    if (PyArray_CheckExact(answer)) {
+        array = (PyArrayObject *)Py_NewRef(answer);
+    } else if (PyList_CheckExact(answer) || PyTuple_CheckExact(answer) || PyLong_CheckExact(answer)) {
+        array = (PyArrayObject *)PyArray_FROM_O(answer);
+        if (!array && PyErr_ExceptionMatches(PyExc_Exception)) PyErr_Clear();
+    }
+    if (array && !((PyArray_ISFLOAT(array) || PyArray_ISINTEGER(array)) && fits(array, rows, columns))) Py_CLEAR(array);
+    return array;
+}
+
+/* Copies an answer to `out`. Its rank is 0, 1 (rows entries) or 2 (rows by columns). */
+static void unpack(Session *session, PyObject *function, PyObject *answer, int rank, int rows, int columns, double *out)
+{
+    if (rows == 1 && columns == 1 && PyFloat_Check(answer)) {
+        *out = PyFloat_AS_DOUBLE(answer);
+        return;
+    }
+    PyArrayObject *array = plain_array(answer, rows, columns);
+    if (!array && !PyErr_Occurred()) {
+        PyObject *shape = Py_BuildValue(rank == 0 ? "()" : rank == 1 ? "(i)" : "(ii)", rows, columns);
+        if (!shape) return;
+        array = (PyArrayObject *)PyObject_CallFunction(session->coerce, "OON", answer, PyTuple_GET_ITEM(function, 2), shape);
+    }
+    if (!array) return;
+    if (PyArray_TYPE(array) == NPY_FLOAT) session->single_precision = 1;
+    if (PyArray_TYPE(array) != NPY_DOUBLE || !PyArray_ISCARRAY_RO(array)) {
+        PyObject *converted = PyArray_FROM_OTF((PyObject *)array, NPY_DOUBLE, NPY_ARRAY_IN_ARRAY | NPY_ARRAY_FORCECAST);
+        Py_DECREF(array);
+        if (!(array = (PyArrayObject *)converted)) return;
+    }
+    memcpy(out, PyArray_DATA(array), (size_t)rows * columns * sizeof *out);
+    Py_DECREF(array);
+}
+
+void pysumt_call(Session *session, PyObject *function, int n, const double *x, int m, const double *weights, int rank,
+                 int rows, int columns, double *out)
+{
+    if (session->failed) return;
+    enter(session);
+    PyObject *answer = call(function, n, x, m, weights);
+    if (answer) unpack(session, function, answer, rank, rows, columns, out);
+    Py_XDECREF(answer);
+    leave(session);
+}
+
+/* Calls a function that returns (value, gradient). */
+void pysumt_call_paired(Session *session, PyObject *function, int n, const double *x, double *value, double *gradient)
+{
+    if (session->failed) return;
+    enter(session);
+    PyObject *answer = call(function, n, x, 0, NULL), *pair = NULL;
+    if (answer && (PyTuple_Check(answer) || PyList_Check(answer)) && PySequence_Fast_GET_SIZE(answer) == 2) {
+        pair = PySequence_Tuple(answer);
+    } else if (answer) {
+        PyErr_Format(PyExc_TypeError, "with jac=True, fun must return a pair (value, gradient), not %.80R", answer);
+    }
+    if (pair) unpack(session, function, PyTuple_GET_ITEM(pair, 0), 0, 1, 1, value);
+    if (!PyErr_Occurred()) unpack(session, function, PyTuple_GET_ITEM(pair, 1), n < 0 ? 0 : 1, n < 0 ? 1 : n, 1, gradient);
+    Py_XDECREF(pair);
+    Py_XDECREF(answer);
+    leave(session);
+}

@@ -1,0 +1,59 @@
+"""Constrained minimization that stays inside the region where the objective is defined."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._minimize import minimize
+from ._result import Result
+from ._status import Status
+
+if TYPE_CHECKING:
+    from . import fidelity, plot, problems, routines
+    from ._check import check_derivatives
+    from ._compare import compare
+    from ._line_search import line_search
+    from ._many import multistart, sweep
+    from ._scalar import minimize_scalar
+    from ._scipy import scipy_method
+
+__version__ = "0.1.0"
+__all__ = [
+    "Result",
+    "Status",
+    "check_derivatives",
+    "compare",
+    "fidelity",
+    "line_search",
+    "minimize",
+    "minimize_scalar",
+    "multistart",
+    "plot",
+    "problems",
+    "routines",
+    "scipy_method",
+    "sweep",
+]
+
+_HOMES = {
+    "check_derivatives": "_check",
+    "compare": "_compare",
+    "line_search": "_line_search",
+    "minimize_scalar": "_scalar",
+    "multistart": "_many",
+    "scipy_method": "_scipy",
+    "sweep": "_many",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        """Import all but `minimize` on first use."""
+        if name not in __all__:
+            raise AttributeError(f"module 'pysumt' has no attribute {name!r}")
+        module = import_module(f".{_HOMES.get(name, name)}", __name__)
+        globals()[name] = getattr(module, name) if name in _HOMES else module
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

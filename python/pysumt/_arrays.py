@@ -1,0 +1,106 @@
+"""Turns what users type or return into arrays of real numbers."""
+
+from __future__ import annotations
+
+import reprlib
+from numbers import Complex, Number, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import issparse
+
+Array = NDArray[np.float64]
+FLOAT = np.dtype(np.float64)
+
+
+def real_numbers(value: Any, label: str, verb: str = "be", blank: float | None = None) -> NDArray[Any]:
+    """An array of any real type and shape. `blank` stands in for None, which is otherwise refused."""
+    if issparse(value):
+        value = value.toarray()
+    elif isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "fiu":
+        value = value.astype(FLOAT).filled(np.nan)
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        array = _from_ragged(value, f"{label} must {verb} numbers in rows of equal length")
+    if array.dtype.kind in "fiub":
+        return array
+    if array.dtype.kind == "O":
+        items = [blank if item is None else item for item in array.flat]
+        if all(_is_real(item) for item in items):
+            return np.array(items, FLOAT).reshape(array.shape)
+    found = "complex ones" if array.dtype.kind == "c" else reprlib.repr(value)
+    raise TypeError(f"{label} must {verb} real numbers, not {found}")
+
+
+def _is_real(item: object) -> bool:
+    return isinstance(item, Real) or (isinstance(item, Number) and not isinstance(item, Complex))
+
+
+def _from_ragged(value: Any, complaint: str) -> NDArray[Any]:
+    """Accept a list in which some of the numbers are one-element arrays."""
+
+    def unwrap(item: Any) -> Any:
+        if isinstance(item, list | tuple):
+            return [unwrap(part) for part in item]
+        return item.item() if isinstance(item, np.ndarray) and item.size == 1 else item
+
+    try:
+        return np.asarray(unwrap(value))
+    except ValueError:
+        raise ValueError(f"{complaint}, not {reprlib.repr(value)}") from None
+
+
+def is_vector(array: NDArray[Any]) -> bool:
+    """Whether at most one axis is longer than 1."""
+    return array.ndim < 2 or array.size == max(array.shape) or array.size == 0
+
+
+def as_vector(value: Any, label: str, verb: str = "be", blank: float | None = None) -> Array:
+    """A fresh float64 vector from a number, a row or a column."""
+    if type(value) is np.ndarray and value.dtype is FLOAT and value.ndim == 1:
+        return value.copy()
+    array = real_numbers(value, label, verb, blank)
+    if not is_vector(array):
+        raise ValueError(f"{label} must {verb} a number or a vector, not an array of shape {array.shape}")
+    return array.astype(FLOAT).ravel()
+
+
+def as_point(value: Any, label: str) -> Array:
+    """A fresh, finite vector with at least one entry."""
+    point = as_vector(value, label)
+    if not point.size:
+        raise ValueError(f"{label} must have at least one entry")
+    finite = np.isfinite(point)
+    if np.count_nonzero(finite) < point.size:
+        index = int(finite.argmin())
+        raise ValueError(f"{label} must be finite, but {label}[{index}] is {point[index]}")
+    return point
+
+
+def as_limits(lower: Any, upper: Any, size: int, label: str) -> tuple[Array, Array]:
+    """Lower and upper limits of the given size. None is no limit, and one number serves for all."""
+    low = _spread(lower, size, label, "lower", -np.inf)
+    high = _spread(upper, size, label, "upper", np.inf)
+    if np.count_nonzero(low < high) < size:
+        wrong = ~((low <= high) & (low < np.inf) & (high > -np.inf))
+        if np.count_nonzero(wrong):
+            index = int(wrong.argmax())
+            raise ValueError(
+                f"{label}: no value lies between the lower limit {low[index]} and the upper limit "
+                f"{high[index]} of entry {index}"
+            )
+    return low, high
+
+
+def _spread(value: Any, size: int, label: str, side: str, blank: float) -> Array:
+    if type(value) is np.ndarray and value.dtype is FLOAT and value.shape == (size,):
+        return value.copy()
+    if type(value) is not float:
+        value = as_vector(value, f"the {side} limits of {label}", blank=blank)
+        if value.size not in (1, size):
+            raise ValueError(f"{label} must have 1 or {size} {side} limits, not {value.size}")
+    limits = np.empty(size)
+    limits[:] = value
+    return limits

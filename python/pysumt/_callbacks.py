@@ -1,0 +1,123 @@
+"""Hands functions to the compiled core, and judges the answers that its fast path does not know."""
+
+from __future__ import annotations
+
+import ctypes
+import inspect
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import HessianUpdateStrategy
+from scipy.sparse.linalg import LinearOperator
+
+from ._arrays import Array, is_vector, real_numbers
+from ._log import print_iteration
+from ._result import Result
+
+_POINTER = ctypes.POINTER(ctypes.c_double)
+_SIGNATURES: dict[str, tuple[str, tuple[Any, ...]]] = {
+    "scalar": ("double f(double x)", (ctypes.c_double, ctypes.c_double)),
+    "number": ("double f(int n, double *x)", (ctypes.c_double, ctypes.c_int, _POINTER)),
+    "array": ("void f(int n, double *x, double *out)", (None, ctypes.c_int, _POINTER, _POINTER)),
+    "weighted": (
+        "void f(int n, double *x, double *v, double *out)",
+        (None, ctypes.c_int, _POINTER, _POINTER, _POINTER),
+    ),
+}
+_DIFFERENCE_SCHEMES = ("2-point", "3-point", "cs")
+_FIGURES = ("fun", "maxcv", "optimality", "r", "step", "dual_bound")
+
+
+def add_function(
+    request: dict[str, Any], name: str, function: Any, args: tuple[Any, ...], label: str, kind: str
+) -> None:
+    """Store a function under `name`, or its address under "compiled_" + name. `kind` is its C signature."""
+    address = None if type(function) is FunctionType else _compiled_address(function, label, kind)
+    if address is not None:
+        if args:
+            raise ValueError(f"args cannot be passed to {label}, which is compiled")
+        request["compiled_" + name] = address
+    elif callable(function):
+        request[name] = (function, args, label)
+    else:
+        raise TypeError(f"{label} must be callable, not {type(function).__name__}")
+
+
+def add_derivative(
+    request: dict[str, Any], name: str, function: Any, args: tuple[Any, ...], label: str, kind: str = "array"
+) -> None:
+    """As `add_function`, but SciPy's ways of asking for an estimate mean that the derivative is missing."""
+    if function is None or function is False or isinstance(function, HessianUpdateStrategy):
+        return
+    if not isinstance(function, str):
+        add_function(request, name, function, args, label, kind)
+    elif function not in _DIFFERENCE_SCHEMES:
+        raise ValueError(f"{label} must be callable, None or one of {_DIFFERENCE_SCHEMES}, not {function!r}")
+
+
+def _compiled_address(function: Any, label: str, kind: str) -> int | None:
+    """The address of a ctypes function pointer or a numba cfunc, and None for anything else."""
+    pointer = function.ctypes if hasattr(type(function), "native_name") else function
+    if not isinstance(pointer, ctypes._CFuncPtr):
+        return None
+    declaration, expected = _SIGNATURES[kind]
+    found: tuple[Any, ...] = (pointer.restype, *(pointer.argtypes or ()))
+    found = tuple(_POINTER if part is ctypes.c_void_p else part for part in found)
+    if found != expected:
+        raise TypeError(f"{label} is compiled, so it must be declared as `{declaration}`")
+    address = ctypes.cast(pointer, ctypes.c_void_p).value
+    if not address:
+        raise ValueError(f"{label} is a null pointer")
+    return address
+
+
+def coerce(answer: Any, label: str, shape: tuple[int, ...]) -> NDArray[Any]:
+    """A function's answer as an array of the expected shape. The trampoline calls this."""
+    if isinstance(answer, LinearOperator):
+        answer = answer @ np.eye(answer.shape[1])
+    array = real_numbers(answer, label, "return")
+    size = int(np.prod(shape))
+    flat = sum(extent > 1 for extent in shape) <= 1
+    if array.shape == shape or (flat and array.size == size and is_vector(array)):
+        return array.reshape(shape)
+    expected = f"an array of shape {shape}" if shape else "one number"
+    raise ValueError(f"{label} must return {expected}, not an array of shape {array.shape}")
+
+
+def progress_reporter(callback: Any, disp: bool) -> Callable[[Array], float]:
+    """What the core calls after each iteration, with its figures followed by x. An answer of 1 stops it."""
+    notify = None if callback is None else _in_scipy_style(callback)
+
+    def report(packed: Array) -> float:
+        state = Result(zip(_FIGURES, packed[2:8].tolist(), strict=True))
+        state.update(x=packed[8:], nit=int(packed[0]), nfev=int(packed[1]))
+        if disp:
+            print_iteration(state)
+        if notify is None or state["nit"] == 0:
+            return 0.0
+        try:
+            answer = notify(state)
+        except StopIteration:
+            return 1.0
+        return float(answer is True or answer is np.True_)
+
+    return report
+
+
+def _in_scipy_style(callback: Any) -> Callable[[Result], Any]:
+    """SciPy calls callback(intermediate_result), callback(x) or callback(x, state), by its signature."""
+    if not callable(callback):
+        raise TypeError(f"callback must be callable, not {type(callback).__name__}")
+    try:
+        parameters = inspect.signature(callback).parameters
+    except (TypeError, ValueError):
+        return lambda state: callback(state["x"])
+    if set(parameters) == {"intermediate_result"}:
+        return lambda state: callback(intermediate_result=state)
+    required = [p for p in parameters.values() if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
+    if len(required) == 2:
+        return lambda state: callback(state["x"].copy(), state)
+    return lambda state: callback(state["x"])

@@ -1,0 +1,106 @@
+"""Reads SciPy's three forms of constraint."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+from ._arrays import FLOAT, Array, as_limits, as_vector, real_numbers
+from ._callbacks import add_derivative, add_function
+from ._options import choice, unknown
+
+_KEYS = ("type", "fun", "jac", "hess", "args")
+_check_type = choice("ineq", "eq")
+
+
+@dataclass(slots=True)
+class Constraint:
+    """One of the user's constraints: lower <= matrix @ x <= upper, or the same of a function."""
+
+    label: str
+    lower: Any
+    upper: Any
+    keep_feasible: Any = False
+    matrix: Any = None
+    functions: dict[str, Any] | None = None
+    rows: int = 0
+
+    def start_values(self, x: Array) -> Array:
+        """Evaluate a nonlinear constraint once, which tells how many rows it has."""
+        assert self.functions is not None
+        if "fun" in self.functions:
+            function, args, label = self.functions["fun"]
+            values = as_vector(function(x.copy(), *args), label, "return")
+        else:
+            # Compiled code cannot tell its length, so the limits do.
+            values = np.zeros(max(np.size(self.lower), np.size(self.upper)))
+            prototype = ctypes.CFUNCTYPE(None, ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p)
+            point = x.copy()
+            prototype(self.functions["compiled_fun"])(x.size, point.ctypes.data, values.ctypes.data)
+        self.rows = self.functions["rows"] = values.size
+        return values
+
+    def dense_matrix(self) -> Array:
+        matrix = self.matrix
+        if type(matrix) is not np.ndarray or matrix.dtype is not FLOAT:
+            matrix = real_numbers(matrix, f"{self.label}.A")
+        dense = np.ascontiguousarray(matrix, FLOAT)
+        if np.count_nonzero(np.isfinite(dense)) < dense.size:
+            raise ValueError(f"{self.label}.A must be finite")
+        return dense
+
+    def check_limits(self) -> None:
+        """Spread the limits and keep_feasible over the rows, once their number is known."""
+        self.lower, self.upper = as_limits(self.lower, self.upper, self.rows, self.label)
+        if self.keep_feasible is not False and np.count_nonzero(self.keep_feasible):
+            flags = as_vector(self.keep_feasible, f"{self.label}.keep_feasible")
+            if flags.size not in (1, self.rows):
+                raise ValueError(f"{self.label}.keep_feasible must have 1 or {self.rows} entries")
+            self.keep_feasible = flags
+        else:
+            self.keep_feasible = False
+
+
+def read_constraints(constraints: Any, n: int) -> list[Constraint]:
+    if type(constraints) not in (list, tuple):
+        if constraints is None:
+            return []
+        if isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
+            return [_read(constraints, "constraints", n)]
+    return [_read(item, f"constraints[{index}]", n) for index, item in enumerate(constraints)]
+
+
+def _read(item: Any, label: str, n: int) -> Constraint:
+    if isinstance(item, LinearConstraint):
+        shape = np.shape(item.A)
+        if len(shape) != 2 or shape[1] != n:
+            raise ValueError(f"{label}.A must have {n} columns, one for each entry of x0, not shape {shape}")
+        return Constraint(label, item.lb, item.ub, item.keep_feasible, item.A, rows=shape[0])
+    functions: dict[str, Any] = {}
+    if isinstance(item, NonlinearConstraint):
+        add_function(functions, "fun", item.fun, (), label + ".fun", "array")
+        add_derivative(functions, "jac", item.jac, (), label + ".jac")
+        add_derivative(functions, "hess", item.hess, (), label + ".hess", "weighted")
+        return Constraint(label, item.lb, item.ub, item.keep_feasible, None, functions)
+    if not isinstance(item, Mapping):
+        raise TypeError(
+            f"{label} must be a dict, a LinearConstraint or a NonlinearConstraint, not {type(item).__name__}"
+        )
+    for key in item:
+        if key not in _KEYS:
+            raise unknown(f"key in {label}:", key, _KEYS)
+    if "type" not in item or "fun" not in item:
+        raise ValueError(f"{label} must have the keys 'type' ('ineq' or 'eq') and 'fun'")
+    kind = _check_type(label + "['type']", item["type"])
+    args = item.get("args", ())
+    # SciPy unpacks a list here, though not in the objective's args.
+    args = tuple(args) if isinstance(args, tuple | list) else (args,)
+    add_function(functions, "fun", item["fun"], args, label + "['fun']", "array")
+    add_derivative(functions, "jac", item.get("jac"), args, label + "['jac']")
+    add_derivative(functions, "hess", item.get("hess"), args, label + "['hess']", "weighted")
+    return Constraint(label, 0.0, np.inf if kind == "ineq" else 0.0, False, None, functions)

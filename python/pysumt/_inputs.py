@@ -1,0 +1,152 @@
+"""The input layer that all methods share: from SciPy's arguments to the dict that the compiled core reads."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from ._arrays import Array, as_limits, as_point, real_numbers
+from ._callbacks import add_derivative, add_function
+from ._constraints import Constraint, read_constraints
+
+
+@dataclass(slots=True)
+class Description:
+    """A checked problem. `request` is what python_problem.f90 loads."""
+
+    request: dict[str, Any]
+    constraints: list[Constraint]
+    n: int
+    rows: int = 0
+
+    @property
+    def has_equalities(self) -> bool:
+        return self.rows > 0 and bool(
+            np.count_nonzero(self.request["row_lower"] == self.request["row_upper"])
+        )
+
+    @property
+    def has_nonlinear_constraints(self) -> bool:
+        return any(constraint.functions is not None for constraint in self.constraints)
+
+    @property
+    def is_compiled(self) -> bool:
+        """Whether no function needs the interpreter."""
+        if "fun" in self.request:
+            return False
+        parts = [self.request, *self.request.get("blocks", ())]
+        return not any(name in part for part in parts for name in ("fun", "jac", "hess"))
+
+    def row_order(self) -> list[Constraint]:
+        """The constraints as the core lists their rows: the linear ones first."""
+        return sorted(self.constraints, key=lambda constraint: constraint.matrix is None)
+
+    def split_rows(self, values: Array) -> list[Array]:
+        """One array for each of the user's constraints, in the user's order."""
+        parts = []
+        linear, nonlinear = 0, self.rows - len(self.request.get("start_rows", ()))
+        for constraint in self.constraints:
+            if constraint.matrix is None:
+                parts.append(values[nonlinear : nonlinear + constraint.rows])
+                nonlinear += constraint.rows
+            else:
+                parts.append(values[linear : linear + constraint.rows])
+                linear += constraint.rows
+        return parts
+
+
+def describe_problem(
+    fun: Any,
+    x0: Any,
+    args: Any = (),
+    jac: Any = None,
+    hess: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    check_size: Callable[[int, int, int], None] | None = None,
+) -> Description:
+    """Check a problem, move its start within the bounds, and evaluate its nonlinear constraints there.
+
+    `check_size(n, rows, equalities)` may refuse the problem before any matrix is made dense.
+    """
+    start = as_point(x0, "x0")
+    request: dict[str, Any] = {"x0": start}
+    args = args if isinstance(args, tuple) else (args,)
+    add_function(request, "fun", fun, args, "fun", "number")
+    if jac is True or jac is np.True_:
+        if "fun" not in request:
+            raise ValueError("jac=True needs a Python function; give a compiled gradient as jac")
+        request["paired"] = True
+        request["fun"] = (fun, args, "fun, with jac=True,")
+    else:
+        add_derivative(request, "jac", jac, args, "jac")
+    add_derivative(request, "hess", hess, args, "hess")
+    if bounds is not None:
+        request["lower"], request["upper"] = lower, upper = read_bounds(bounds, start.size)
+        _move_within(start, lower, upper)
+    problem = Description(request, read_constraints(constraints, start.size), start.size)
+    if problem.constraints:
+        _add_rows(problem, check_size)
+    elif check_size is not None:
+        check_size(problem.n, 0, 0)
+    return problem
+
+
+def read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
+    if isinstance(bounds, Bounds):
+        return as_limits(bounds.lb, bounds.ub, n, "bounds")
+    if hasattr(bounds, "__array__"):
+        bounds = np.asarray(bounds).tolist()
+    complaint = f"bounds must be a Bounds or {n} pairs (low, high), one for each entry of x0"
+    if isinstance(bounds, str | dict) or not isinstance(bounds, Iterable):
+        raise TypeError(f"{complaint}, not {type(bounds).__name__}")
+    pairs = list(bounds)
+    if not pairs:
+        pairs = [(None, None)]
+    try:
+        lower = [-np.inf if low is None else low for low, _ in pairs]
+        upper = [np.inf if high is None else high for _, high in pairs]
+    except (TypeError, ValueError):
+        raise ValueError(f"{complaint}, but an entry is not a pair") from None
+    if len(pairs) not in (1, n):
+        raise ValueError(f"{complaint}, not {len(pairs)}")
+    return as_limits(real_numbers(lower, "bounds"), real_numbers(upper, "bounds"), n, "bounds")
+
+
+def _move_within(start: Array, lower: Array, upper: Array) -> None:
+    """Move an entry that is outside its bounds to a hair inside, since a function may be singular on them."""
+    outside = (start < lower) | (start > upper)
+    if np.count_nonzero(outside):
+        nearest = np.minimum(np.maximum(start, lower), upper)
+        width = upper / 2 - lower / 2
+        hair = 1e-13 * np.minimum(np.maximum(abs(nearest), np.minimum(1, abs(nearest - start))), width)
+        start[:] = nearest + np.sign(nearest - start) * hair
+
+
+def _add_rows(problem: Description, check_size: Callable[[int, int, int], None] | None) -> None:
+    request = problem.request
+    linear = [constraint for constraint in problem.constraints if constraint.matrix is not None]
+    nonlinear = [constraint for constraint in problem.constraints if constraint.matrix is None]
+    if nonlinear:
+        request["start_rows"] = _join([constraint.start_values(request["x0"]) for constraint in nonlinear])
+        request["blocks"] = [constraint.functions for constraint in nonlinear if constraint.rows]
+    ordered = linear + nonlinear
+    for constraint in ordered:
+        constraint.check_limits()
+    request["row_lower"] = lower = _join([constraint.lower for constraint in ordered])
+    request["row_upper"] = upper = _join([constraint.upper for constraint in ordered])
+    problem.rows = lower.size
+    if any(constraint.keep_feasible is not False for constraint in ordered):
+        request["keep_feasible"] = _join([np.zeros(part.rows) + part.keep_feasible for part in ordered])
+    if check_size is not None:
+        check_size(problem.n, problem.rows, np.count_nonzero(lower == upper))
+    if linear:
+        request["linear"] = _join([constraint.dense_matrix() for constraint in linear])
+
+
+def _join(parts: list[Array]) -> Array:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)

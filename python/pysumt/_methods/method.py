@@ -1,0 +1,24 @@
+"""What the input layer needs to know about a method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .._inputs import Description
+from .._options import COMMON, Check
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    own_options: Mapping[str, Check]
+    #: From (variables, rows, equalities), about how many float64 numbers a solve holds at its peak.
+    storage: Callable[[int, int, int], float]
+    #: Raises if the method lacks a feature of the problem. It may also complete the checked options.
+    prepare: Callable[[Description, dict[str, Any]], None] | None = None
+
+    @property
+    def options(self) -> dict[str, Check]:
+        return {**COMMON, **self.own_options}

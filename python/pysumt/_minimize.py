@@ -1,0 +1,124 @@
+"""`minimize`: checks the input, calls Fortran once, and builds the result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._callbacks import progress_reporter
+from ._inputs import Description, describe_problem
+from ._log import print_summary
+from ._methods import METHODS
+from ._options import check_options, choice, positive
+from ._resources import DEFAULT_MAX_MEMORY, check_memory, single_threaded_blas
+from ._result import Result
+from ._status import MESSAGES, STATUSES
+from ._tables import split_tables
+from ._trace import Trace
+
+_check_method = choice(*METHODS)
+
+# Sizes, as n (n + rows). BLAS starts no threads below the first, and they pay only above the second.
+_THREADS_HARM = (2_000, 4_000_000)
+_WORTH_RELEASING_GIL = 10_000
+
+
+def minimize(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    args: Any = (),
+    method: str | None = None,
+    jac: Any = None,
+    hess: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float | None = None,
+    callback: Callable[..., Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Result:
+    """Minimize fun(x, *args) within bounds and constraints.
+
+    The arguments mean what they mean in `scipy.optimize.minimize`, and any derivative may be missing.
+    With the default method no function is called outside the bounds, and the objective is never called
+    outside an inequality that held strictly at x0 or that has `keep_feasible=True`.
+
+    Parameters
+    ----------
+    fun, x0, args
+        The objective, the start, and further arguments for `fun`, `jac` and `hess`.
+    method
+        "primal-dual" (the default), "sumt", "tangent", "hooke-jeeves", "complex" or "feasible-direction".
+    jac, hess
+        The gradient and the Hessian. `jac=True` says that `fun` returns (value, gradient).
+    bounds
+        A `Bounds`, or a pair (low, high) for each variable, where None is no bound.
+    constraints
+        One or several of `LinearConstraint`, `NonlinearConstraint` and dicts, in which "ineq" is g(x) >= 0.
+    tol
+        The method's stopping tolerance.
+    callback
+        Called after each iteration as callback(x), callback(x, state) or callback(intermediate_result).
+        It stops the run by raising StopIteration or returning True.
+    options
+        For every method: `maxiter`, `maxfev`, `maxtime` (seconds), `max_memory` (bytes), `disp` (print a
+        log) and `trace` (record the iterations). The manual lists each method's own.
+
+    Returns
+    -------
+    Result
+        An `OptimizeResult` with `x`, `fun`, `success`, `status`, `message`, `nit`, `nfev`, `njev`, `nhev`,
+        `maxcv`, `optimality`, `multipliers` (an array for each constraint) and `bound_multipliers`.
+        The gradient of `fun` is the sum of each multiplier times its constraint's gradient, so a multiplier
+        is >= 0 at a lower limit and <= 0 at an upper one.
+    """
+    solver = METHODS["primal-dual" if method is None else _check_method("method", method)]
+    settings = {} if options is None else check_options(options, solver.options, f"method {solver.name!r}")
+    if tol is not None:
+        settings["tol"] = positive("tol", tol)
+    disp = settings.get("disp", False)
+    progress = progress_reporter(callback, disp) if disp or callback is not None else None
+
+    def check_size(n: int, rows: int, equalities: int) -> None:
+        allowed = settings.get("max_memory", DEFAULT_MAX_MEMORY)
+        check_memory(solver.storage(n, rows, int(equalities)), allowed, n, rows)
+
+    problem = describe_problem(fun, x0, args, jac, hess, bounds, constraints, check_size)
+    if solver.prepare is not None:
+        solver.prepare(problem, settings)
+    request = problem.request
+    request["method"] = solver.name
+    request["options"] = settings
+    if progress is not None:
+        request["progress"] = (progress, (), "callback")
+    _run(problem)
+    result = _build_result(problem)
+    if disp:
+        print_summary(result)
+    return result
+
+
+def _run(problem: Description) -> None:
+    request = problem.request
+    size = problem.n * (problem.n + problem.rows)
+    if size > _WORTH_RELEASING_GIL or problem.is_compiled:
+        request["release_gil"] = True
+    if _THREADS_HARM[0] < size < _THREADS_HARM[1]:
+        with single_threaded_blas():
+            _core.run_minimize(id(request))
+    else:
+        _core.run_minimize(id(request))
+
+
+def _build_result(problem: Description) -> Result:
+    answer = problem.request["answer"]
+    status = answer["status"] = STATUSES[answer["status"]]
+    answer["success"] = not status
+    answer["method"] = problem.request["method"]
+    answer.setdefault("message", MESSAGES[status])
+    answer["multipliers"] = problem.split_rows(answer["multipliers"])
+    if "trace" in answer:
+        answer["trace"] = Trace(split_tables(answer["trace"]))
+    return Result(answer)
