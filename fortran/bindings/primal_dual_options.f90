@@ -1,5 +1,8 @@
-!> Builds the solver from the options that Python has checked.
+!> Builds the default solver from the options that Python has checked.
 module pysumt_primal_dual_options
+    use pysumt_knobs
+    use pysumt_kinds, only: dp
+    use pysumt_primal_dual, only: primal_dual_type
     use pysumt_request, only: request_type
     use pysumt_solver, only: solver_type
     implicit none (type, external)
@@ -11,6 +14,13 @@ contains
     subroutine read_primal_dual_options(options, solver)
         type(request_type), intent(in) :: options
         class(solver_type), allocatable, intent(out) :: solver
+        type(primal_dual_type) :: method
+        real(dp), allocatable :: given(:)
+
+        call options%get("knobs", given)
+        if (allocated(given)) knobs = given
+        call options%get("stay_inside", method%stay_inside)
+        allocate (solver, source=method)
     end subroutine read_primal_dual_options
 
 end module pysumt_primal_dual_options

@@ -1,2 +1,16 @@
 library_sources += files(
+  'curvature.f90',
+  'filter_search.f90',
+  'iterate.f90',
+  'iteration.f90',
+  'knobs.f90',
+  'newton_move.f90',
+  'newton_system.f90',
+  'optimality.f90',
+  'primal_dual.f90',
+  'restoration.f90',
+  'start.f90',
+  'symmetric.f90',
+  'trial.f90',
+  'workspace.f90',
 )

@@ -2,4 +2,4 @@
 
 from .method import Method
 
-METHODS = [Method("primal-dual", {}, lambda n, rows, equalities: 4 * n * n + 2 * n * rows + 20 * rows)]
+METHODS = [Method("primal-dual", {"knobs": lambda label, value: value}, lambda n, rows, equalities: 4 * n * n + 2 * n * rows + 20 * rows)]

@@ -1,0 +1,137 @@
+!> A point of the primal-dual method, and a direction from it.
+!>
+!> Each inequality has a slack s > 0 and a multiplier z > 0. A guarded inequality's slack is always its value.
+module pysumt_iterate
+    use pysumt_kinds, only: dp, infinity, largest, not_a_number
+    use pysumt_model, only: model_type
+    implicit none (type, external)
+    private
+    public :: iterate_type, move_type, step_to_boundary, sum_of_logs
+
+    !> The primal and dual variables, or a change in them.
+    type :: move_type
+        real(dp), allocatable :: x(:), s(:), z(:), y(:)
+    contains
+        procedure, non_overridable :: reserve_variables
+        procedure, non_overridable :: copy_variables
+    end type move_type
+
+    type, extends(move_type) :: iterate_type
+        real(dp) :: f = not_a_number
+        real(dp), allocatable :: g(:), h(:), gradient(:)
+        real(dp), allocatable :: residual(:)  !! the gradient of the Lagrangian
+    contains
+        procedure, non_overridable :: reserve
+        procedure, non_overridable :: copy
+        procedure, non_overridable :: update_residual
+        procedure, non_overridable :: infeasibility
+        procedure, non_overridable :: largest_infeasibility
+        procedure, non_overridable :: mean_complementarity
+    end type iterate_type
+
+contains
+
+    subroutine reserve_variables(self, model)
+        class(move_type), intent(inout) :: self
+        type(model_type), intent(in) :: model
+
+        allocate (self%x(model%n), self%s(model%inequalities), self%z(model%inequalities), self%y(model%equalities), &
+                  source=0.0_dp)
+    end subroutine reserve_variables
+
+    subroutine reserve(self, model)
+        class(iterate_type), intent(inout) :: self
+        type(model_type), intent(in) :: model
+
+        call self%reserve_variables(model)
+        allocate (self%g(model%inequalities), self%h(model%equalities), self%gradient(model%n), &
+                  self%residual(model%n), source=0.0_dp)
+    end subroutine reserve
+
+    !> An assignment would allocate every array afresh.
+    pure subroutine copy_variables(self, other)
+        class(move_type), intent(inout) :: self
+        class(move_type), intent(in) :: other
+
+        self%x(:) = other%x
+        self%s(:) = other%s
+        self%z(:) = other%z
+        self%y(:) = other%y
+    end subroutine copy_variables
+
+    pure subroutine copy(self, other)
+        class(iterate_type), intent(inout) :: self
+        type(iterate_type), intent(in) :: other
+
+        call self%copy_variables(other)
+        self%f = other%f
+        self%g(:) = other%g
+        self%h(:) = other%h
+        self%gradient(:) = other%gradient
+        self%residual(:) = other%residual
+    end subroutine copy
+
+    !> Needs the model's Jacobian to belong to this point.
+    subroutine update_residual(self, model)
+        class(iterate_type), intent(inout) :: self
+        type(model_type), intent(inout) :: model
+
+        self%residual(:) = -self%gradient
+        call model%add_gradients(self%z, self%y, self%residual)
+        self%residual(:) = -self%residual
+    end subroutine update_residual
+
+    pure real(dp) function infeasibility(self)
+        class(iterate_type), intent(in) :: self
+
+        infeasibility = sum(abs(self%h)) + sum(abs(self%g - self%s))
+    end function infeasibility
+
+    pure real(dp) function largest_infeasibility(self)
+        class(iterate_type), intent(in) :: self
+
+        largest_infeasibility = max(largest(self%h), maxval(abs(self%g - self%s)))
+    end function largest_infeasibility
+
+    pure real(dp) function mean_complementarity(self)
+        class(iterate_type), intent(in) :: self
+
+        mean_complementarity = dot_product(self%s, self%z)/max(1, size(self%s))
+    end function mean_complementarity
+
+    !> The longest step, up to 1, that takes no more than `fraction` of any of the positive values.
+    pure real(dp) function step_to_boundary(values, changes, fraction) result(step)
+        real(dp), intent(in), contiguous :: values(:), changes(:)
+        real(dp), intent(in) :: fraction
+        real(dp) :: rate
+        integer :: k
+
+        rate = fraction
+        do k = 1, size(values)
+            rate = max(rate, -changes(k)/values(k))
+        end do
+        step = fraction/rate
+    end function step_to_boundary
+
+    !> Takes one logarithm for many values, by multiplying them for as long as the product stays in range.
+    pure real(dp) function sum_of_logs(values) result(total)
+        real(dp), intent(in), contiguous :: values(:)
+        real(dp) :: running
+        integer :: k
+
+        total = 0
+        running = 1
+        do k = 1, size(values)
+            if (.not. values(k) > 0) then
+                total = -infinity
+                return
+            end if
+            running = running*values(k)
+            if (running > 1e-100_dp .and. running < 1e100_dp) cycle
+            total = total + log(running)
+            running = 1
+        end do
+        total = total + log(running)
+    end function sum_of_logs
+
+end module pysumt_iterate

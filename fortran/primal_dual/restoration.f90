@@ -1,0 +1,191 @@
+!> Lowers the violation without calling the objective, and without leaving the guarded inequalities.
+!>
+!> It minimizes |c|^2/(2 weight) - r sum(log s), where c holds h and g - s, by damped Newton steps. The slack of an
+!> unguarded inequality is always the best one for its value.
+module pysumt_restoration
+    use pysumt_knobs
+    use pysumt_iterate, only: iterate_type, step_to_boundary, sum_of_logs
+    use pysumt_kinds, only: dp, all_finite, largest, not_a_number
+    use pysumt_model, only: model_type
+    use pysumt_status, only: INFEASIBLE, ITERATION_LIMIT, RUNNING, STALLED, UNDEFINED
+    use pysumt_trial, only: keep_inside, place_trial
+    use pysumt_workspace, only: workspace_type
+    implicit none (type, external)
+    private
+    public :: restore, violation_norm
+
+contains
+
+    pure real(dp) function violation_norm(point, counted)
+        type(iterate_type), intent(in) :: point
+        logical, intent(in), optional :: counted(:)  !! the only inequalities that count, and then no equality does
+
+        if (present(counted)) then
+            violation_norm = sqrt(sum(min(point%g, 0.0_dp)**2, mask=counted))
+        else
+            violation_norm = sqrt(sum(point%h**2) + sum(min(point%g, 0.0_dp)**2))
+        end if
+    end function violation_norm
+
+    !> Runs until the violation is at most `goal`; or, if `wanted` is given, until those inequalities hold strictly.
+    !> The status is RUNNING on success. The point's constraint values and the Jacobian are current on entry and exit.
+    subroutine restore(work, model, goal, status, wanted)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in) :: goal
+        integer, intent(out) :: status
+        logical, intent(in), optional :: wanted(:)
+        real(dp) :: weight, r, damping, violation, decrease, penalty, before
+        logical :: found, second_order, defined
+        integer :: slow, steps
+
+        associate (point => work%point)
+            point%f = not_a_number
+            weight = max(violation_norm(point), 1e-8_dp)
+            if (present(wanted)) weight = max(weight, 1e-3_dp)
+            r = knob(40, 0.1)*weight/max(1, model%inequalities)
+            damping = knob(41, 1e-2)
+            point%z(:) = r/max(point%g, sqrt(r*weight))
+            slow = 0
+            steps = 0
+            second_order = .false.
+            do
+                violation = violation_norm(point)
+                status = RUNNING
+                if (present(wanted)) then
+                    if (all(point%g > 0 .or. .not. wanted)) return
+                else if (violation <= goal .and. steps > 0) then
+                    return
+                end if
+                status = ITERATION_LIMIT
+                if (work%iterations >= work%max_iterations .or. model%halted()) return
+                penalty = violation**2/(2*weight)
+                r = max(min(r, knob(40, 0.1)*2*penalty/max(1, model%inequalities)), knob(42, 0.1)*r)
+                call newton_move(work, model, weight, r, damping*violation/weight, second_order, decrease, found)
+                if (found) call backtrack(work, model, weight, r, decrease, found)
+                if (found) then
+                    call model%derivatives(work%trial%x, defined)
+                    if (.not. defined) then
+                        call model%derivatives(point%x, defined)
+                        found = .false.
+                    end if
+                end if
+                before = violation
+                if (found) then
+                    call take_step(work, model, r)
+                    call model%report(work%iterations, point%x, not_a_number, point%g, point%h, step=work%step)
+                    steps = steps + 1
+                    violation = violation_norm(point)
+                    damping = max(damping*merge(0.2_dp, min(10.0_dp, 1/work%step), work%step == 1), 1e-20_dp)
+                    if (work%step < 1 .and. work%step >= step_to_boundary(point%s, work%move%s, 0.99_dp)) damping = damping*work%step
+                else
+                    damping = 100*damping
+                end if
+                if (on(99, 0)) print '(a,i5,9es10.2,l2)', " resto", work%iterations, violation, r, damping, work%step, decrease, work%system%shift, largest(point%x), largest(work%move%x), penalty, second_order
+                if (violation > 0.9_dp*before .and. steps > 3) second_order = .true.
+                if (.not. found .or. decrease < max(1e-3_dp*penalty, r*model%inequalities*0.1_dp)) then
+                    if (violation > 0.9_dp*before) r = r/10
+                end if
+                slow = merge(slow + 1, 0, abs(violation - before) <= 1e-6_dp*before .or. (steps > 100 .and. violation > 0.999_dp*before))
+                if (slow >= 5 .and. r*model%inequalities <= 1e-5_dp*penalty .or. slow >= 20) then
+                    status = merge(INFEASIBLE, STALLED, violation > 10*work%tolerance)
+                    return
+                end if
+            end do
+        end associate
+    end subroutine restore
+
+    pure subroutine best_slacks(model, point, weight, r)
+        type(model_type), intent(in) :: model
+        type(iterate_type), intent(inout) :: point
+        real(dp), intent(in) :: weight, r
+        real(dp) :: root
+        integer :: k
+
+        do k = 1, model%inequalities
+            point%s(k) = point%g(k)
+            if (model%guarded(k)) cycle
+            root = sqrt(point%g(k)**2 + 4*r*weight)
+            point%s(k) = merge((point%g(k) + root)/2, 2*r*weight/(root + abs(point%g(k))), point%g(k) > 0)
+        end do
+    end subroutine best_slacks
+
+    pure real(dp) function merit(point, weight, r)
+        type(iterate_type), intent(in) :: point
+        real(dp), intent(in) :: weight, r
+
+        merit = (sum(point%h**2) + sum((point%g - point%s)**2))/(2*weight) - r*sum_of_logs(point%s)
+    end function merit
+
+    subroutine newton_move(work, model, weight, r, damping, second_order, decrease, found)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in) :: weight, r, damping
+        logical, intent(in) :: second_order
+        real(dp), intent(out) :: decrease
+        logical, intent(out) :: found
+
+        associate (point => work%point, system => work%system, move => work%move)
+            call best_slacks(model, point, weight, r)
+            where (.not. model%guarded) point%z = r/point%s
+            point%y(:) = -point%h/weight
+            found = .false.
+            if (second_order) call model%hessian(point%x, 0.0_dp, -point%z, -point%y, system%w, found)
+            if (.not. found) system%w(:, :) = 0
+            system%d(:) = point%s/point%z + merge(0.0_dp, weight, model%guarded)
+            decrease = 0
+            call system%factor(model, weight, damping, found)
+            if (.not. found) return
+            system%a(:) = 0
+            call model%add_gradients(point%z, point%y, system%a)
+            system%b(:) = r/point%z - point%s
+            system%c(:) = 0
+            call system%solve(model, move, refined=.true.)
+            call model%slopes(move%x, move%s, work%h_slopes)
+            decrease = r*sum(move%s/point%s) + dot_product(point%y, work%h_slopes)
+            where (.not. model%guarded) move%s = 0
+            found = decrease > 0 .and. all_finite(move%x)
+        end associate
+    end subroutine newton_move
+
+    subroutine backtrack(work, model, weight, r, decrease, found)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in) :: weight, r, decrease
+        logical, intent(out) :: found
+        real(dp) :: before
+        integer :: trial
+
+        before = merit(work%point, weight, r)
+        work%step = min(step_to_boundary(work%point%s, work%move%s, 0.99_dp), &
+                        knob(43, 2.)*max(1.0_dp, largest(work%point%x))/largest(work%move%x))
+        do trial = 1, 30
+            call place_trial(work, model, work%step, found)
+            call keep_inside(work, model, work%step, found)
+            if (found) then
+                call best_slacks(model, work%trial, weight, r)
+                found = merit(work%trial, weight, r) <= before - 1e-4_dp*work%step*decrease
+            end if
+            if (found .or. model%halted()) return
+            work%step = work%step/2
+        end do
+    end subroutine backtrack
+
+    subroutine take_step(work, model, r)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in) :: r
+
+        associate (point => work%point, trial => work%trial, move => work%move)
+            where (.not. model%guarded) move%z = 0
+            point%z(:) = point%z + step_to_boundary(point%z, move%z, 0.99_dp)*move%z
+            point%x(:) = trial%x
+            point%g(:) = trial%g
+            point%h(:) = trial%h
+            point%s(:) = trial%s
+            point%z(:) = min(max(point%z, 1e-3_dp*r/point%s), 1e6_dp*r/point%s)
+        end associate
+        work%iterations = work%iterations + 1
+    end subroutine take_step
+
+end module pysumt_restoration
