@@ -1,6 +1,6 @@
 !> A growing table of numbers with named columns, from which traces are made.
 module pysumt_table
-    use pysumt_kinds, only: dp
+    use pysumt_kinds, only: dp, not_a_number
     implicit none (type, external)
     private
     public :: table_type
@@ -17,6 +17,7 @@ module pysumt_table
     contains
         procedure :: start
         procedure :: append
+        procedure :: amend
     end type table_type
 
 contains
@@ -41,6 +42,7 @@ contains
         allocate (self%values(width, 16))
     end subroutine start
 
+    !> What a short record leaves out is NaN.
     subroutine append(self, record)
         class(table_type), intent(inout) :: self
         real(dp), intent(in) :: record(:)
@@ -56,7 +58,17 @@ contains
             call move_alloc(larger, self%values)
         end if
         self%rows = self%rows + 1
-        self%values(:, self%rows) = record
+        self%values(:size(record), self%rows) = record
+        self%values(size(record) + 1:, self%rows) = not_a_number
     end subroutine append
+
+    !> Overwrites part of an earlier record.
+    subroutine amend(self, row, first, entries)
+        class(table_type), intent(inout) :: self
+        integer, intent(in) :: row, first
+        real(dp), intent(in) :: entries(:)
+
+        if (.not. self%out_of_memory) self%values(first:first + size(entries) - 1, row) = entries
+    end subroutine amend
 
 end module pysumt_table

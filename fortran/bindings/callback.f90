@@ -145,7 +145,8 @@ contains
         type(session_type), intent(inout) :: session
         real(dp), intent(in), contiguous :: x(:)
         procedure(compiled_number), pointer :: compiled
-        real(dp) :: answer(1), copy(size(x))
+        real(dp) :: answer(1)
+        real(dp), allocatable :: copy(:)
 
         if (c_associated(self%python)) then
             call pysumt_call(session, self%python, size(x), x, 0, rank=0, rows=1, columns=1, values=answer)
@@ -187,7 +188,7 @@ contains
         real(dp), intent(in), contiguous, optional :: weights(:)
         procedure(compiled_array), pointer :: plain
         procedure(compiled_weighted), pointer :: weighted
-        real(dp) :: copy(size(x))
+        real(dp), allocatable :: copy(:)
 
         if (.not. c_associated(self%python)) then
             copy = x

@@ -28,7 +28,6 @@ binding_sources += files(
   'feasible_direction_options.f90',
   'primal_dual_options.f90',
   'sumt_options.f90',
-  'line_search_entry.f90',
   'listing_entry.f90',
   'minimize_entry.f90',
   'routines_entry.f90',

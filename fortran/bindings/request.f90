@@ -15,7 +15,7 @@ module pysumt_request
     type :: request_type
         type(c_ptr) :: dict = c_null_ptr
     contains
-        procedure :: find, has, address, view, length, item, section
+        procedure :: find, has, address, view, length, item, section, get_choice
         procedure, private :: get_real, get_integer, get_logical, get_text, get_vector
         generic :: get => get_real, get_integer, get_logical, get_text, get_vector
         procedure, private :: put_real, put_integer, put_logical, put_text, put_vector, put_matrix, put_table
@@ -242,6 +242,21 @@ contains
             text(i:i) = letters(i)
         end do
     end subroutine get_text
+
+    !> The position of a text among some names.
+    subroutine get_choice(self, name, names, position)
+        class(request_type), intent(in) :: self
+        character(*), intent(in) :: name, names(:)
+        integer, intent(inout) :: position
+        character(32) :: text
+        integer :: i
+
+        text = ""
+        call self%get(name, text)
+        do i = 1, size(names)
+            if (names(i) == text) position = i
+        end do
+    end subroutine get_choice
 
     subroutine get_vector(self, name, values)
         class(request_type), intent(in) :: self

@@ -32,6 +32,8 @@ module pysumt_gateway
         procedure, non_overridable :: limit_time
         procedure, non_overridable :: halted
         procedure, non_overridable :: poll
+        procedure :: interrupted
+        procedure, non_overridable :: remember_latest
         procedure, non_overridable :: within_bounds
         procedure, non_overridable :: objective
         procedure, non_overridable :: constraints
@@ -103,6 +105,21 @@ contains
         call self%problem%poll()
         call after_call(self)
     end subroutine poll
+
+    logical function interrupted(self)
+        class(gateway_type), intent(inout) :: self
+
+        call self%poll()
+        interrupted = self%halted()
+    end function interrupted
+
+    !> Keeps the values at the point last evaluated, however many others follow.
+    subroutine remember_latest(self)
+        class(gateway_type), intent(inout) :: self
+
+        self%objectives%pinned = self%objectives%latest
+        self%nonlinear_rows%pinned = self%nonlinear_rows%latest
+    end subroutine remember_latest
 
     subroutine after_call(self)
         class(gateway_type), intent(inout) :: self

@@ -43,6 +43,7 @@ module pysumt_layout
         procedure, non_overridable :: inequality_gradient
         procedure, non_overridable :: inequality_scale
         procedure, non_overridable :: violation
+        procedure :: interrupted
     end type layout_type
 
 contains
@@ -170,7 +171,7 @@ contains
         class(layout_type), intent(inout) :: self
         real(dp), intent(in), contiguous :: g_weights(:), h_weights(:)
         real(dp), intent(inout), contiguous :: matrix(:, :)
-        integer :: k
+        integer :: k, share
 
         do k = 1, self%last_bound
             matrix(self%source(k), self%source(k)) = matrix(self%source(k), self%source(k)) + g_weights(k)
@@ -182,8 +183,23 @@ contains
         do k = 1, self%equalities
             self%row_work(self%equality_row(k)) = h_weights(k)
         end do
-        call add_outer_columns(self%jacobian, self%row_work, matrix)
+        share = int(max(128.0_dp, 2e8_dp/real(self%n, dp)**2))  ! rows between two polls
+        do k = 1, self%rows, share
+            if (k > 1) then
+                if (self%interrupted()) return
+            end if
+            associate (last => k - 1 + min(share, self%rows - k + 1))
+                call add_outer_columns(self%jacobian(:, k:last), self%row_work(k:last), matrix)
+            end associate
+        end do
     end subroutine add_outer_products
+
+    !> Whether long work should be dropped. The gateway knows.
+    logical function interrupted(self)
+        class(layout_type), intent(inout) :: self
+
+        interrupted = .false.
+    end function interrupted
 
     pure subroutine inequality_gradient(self, k, gradient)
         class(layout_type), intent(in) :: self

@@ -10,6 +10,7 @@ module pysumt_memo
     type :: memo_type
         real(dp), allocatable :: points(:, :), values(:, :)
         integer :: filled = 0, newest = 0
+        integer :: latest = 0, pinned = 0  !! the slot last looked up, and one that is never given away
     contains
         procedure, non_overridable :: start
         procedure, non_overridable :: look_up
@@ -33,11 +34,14 @@ contains
 
         known = .true.
         do slot = 1, self%filled
+            self%latest = slot
             if (all(self%points(:, slot) == x)) return
         end do
         known = .false.
         slot = mod(self%newest, capacity) + 1
+        if (slot == self%pinned) slot = mod(slot, capacity) + 1
         self%newest = slot
+        self%latest = slot
         self%filled = max(self%filled, slot)
         self%points(:, slot) = x
     end subroutine look_up

@@ -1,5 +1,7 @@
 library_sources += files(
+  'certificate.f90',
   'differences.f90',
+  'first_point.f90',
   'gateway.f90',
   'layout.f90',
   'memo.f90',
@@ -9,4 +11,5 @@ library_sources += files(
   'scaling.f90',
   'solver.f90',
   'stencil.f90',
+  'units.f90',
 )

@@ -1,45 +1,57 @@
-!> Brings a badly scaled problem into a range where absolute tolerances and unit steps make sense.
+!> Rescales the variables, the objective and the rows, by powers of two.
 module pysumt_scaling
     use pysumt_kinds, only: dp, is_finite, largest
     use pysumt_model, only: model_type
     implicit none (type, external)
     private
-    public :: normalize, rescale, power_of_two
-
-    real(dp), parameter :: too_small = 1e-4_dp, too_large = 1e6_dp
+    public :: rescale, power_of_two, scale_functions
 
 contains
 
-    !> Rescales only what is far from 1, and converts x. Values and derivatives from before are out of date.
-    subroutine normalize(model, x, with_objective)
+    !> Brings each function whose size is outside [low, high] to the nearer end, and converts the values given.
+    !> The size is that of the gradient, or of the value too if that is small. The Jacobian must belong to x.
+    subroutine scale_functions(model, x, g, h, low, high, f, gradient)
         type(model_type), intent(inout) :: model
-        real(dp), intent(inout), contiguous :: x(:)
-        logical, intent(in) :: with_objective  !! whether x is inside the guards, so that f may be called
-        real(dp) :: gradient(model%n), units(model%n), factors(model%rows)
-        logical :: defined
-        integer :: i
+        real(dp), intent(inout), contiguous :: x(:), g(:), h(:)
+        real(dp), intent(in) :: low, high
+        real(dp), intent(inout), optional :: f
+        real(dp), intent(inout), contiguous, optional :: gradient(:)
+        real(dp) :: factors(model%rows), factor
+        integer :: k
 
-        units = max(abs(x), min(1.0_dp, model%upper - model%lower))
-        units = merge(power_of_two(units), 1.0_dp, units < too_small .or. units > too_large)
-        call rescale(model, x, units=units)
-        gradient = 0
-        if (with_objective) then
-            call model%derivatives(x, defined, gradient)
-        else
-            call model%derivatives(x, defined)
+        if (present(f)) then
+            factor = remedy(largest(gradient), abs(f), low, high)
+            call rescale(model, x, f_factor=factor)
+            f = factor*f
+            gradient = factor*gradient
         end if
-        if (.not. defined) return
-        do i = 1, model%rows
-            factors(i) = remedy(largest(model%jacobian(:, i)))
+        factors = 0
+        do k = model%last_linear + 1, model%inequalities
+            factors(model%source(k)) = max(factors(model%source(k)), abs(g(k)))
         end do
-        call rescale(model, x, f_factor=remedy(largest(gradient)), row_factors=factors)
-    end subroutine normalize
+        do k = model%linear_equalities + 1, model%equalities
+            factors(model%equality_row(k)) = abs(h(k))
+        end do
+        do k = 1, model%rows
+            factors(k) = remedy(largest(model%jacobian(:, k)), factors(k), low, high)
+        end do
+        if (all(factors == 1)) return
+        call rescale(model, x, row_factors=factors)
+        g(model%last_bound + 1:) = g(model%last_bound + 1:)*factors(model%source(model%last_bound + 1:))
+        h = h*factors(model%equality_row)
+    end subroutine scale_functions
 
-    elemental real(dp) function remedy(magnitude)
-        real(dp), intent(in) :: magnitude
+    pure real(dp) function remedy(slope, value, low, high)
+        real(dp), intent(in) :: slope, value, low, high
 
         remedy = 1
-        if (magnitude < too_small .or. magnitude > too_large) remedy = 1/power_of_two(magnitude)
+        if (slope > high) then
+            remedy = 1/power_of_two(2*slope/min(high, 100.0_dp))
+        else if (max(slope, value) < low) then
+            remedy = 1/power_of_two(max(slope, value))
+        else if (value > 1e6_dp .and. slope == 0) then
+            remedy = 1/power_of_two(value)
+        end if
     end function remedy
 
     !> The largest power of two that does not exceed a positive magnitude, and otherwise 1.

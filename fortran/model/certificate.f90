@@ -1,0 +1,70 @@
+!> Tests the Kuhn-Tucker conditions with the best multipliers there are, whatever a solver's own estimates say.
+module pysumt_certificate
+    use pysumt_kinds, only: dp, all_finite, infinity, largest
+    use pysumt_model, only: model_type
+    use pysumt_nonnegative, only: nonnegative_least_squares
+    implicit none (type, external)
+    private
+    public :: kuhn_tucker_error, improve_multipliers
+
+contains
+
+    !> The larger of the errors in stationarity and complementarity, relative to the gradient or to `unit`.
+    real(dp) function kuhn_tucker_error(model, x, g, gradient, z, y, unit) result(error)
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in), contiguous :: x(:), g(:), gradient(:), z(:), y(:)
+        real(dp), intent(in) :: unit
+        real(dp) :: residual(size(x))
+
+        residual = -gradient
+        call model%add_gradients(z, y, residual)
+        error = max(largest(residual*max(1.0_dp, abs(x))), largest(z*max(g, 0.0_dp))) &
+                /max(unit, largest(gradient*max(1.0_dp, abs(x))))
+        if (.not. all_finite(residual)) error = infinity
+    end function kuhn_tucker_error
+
+    !> Replaces z and y by least-squares multipliers, if those lower the error. The Jacobian must belong to x.
+    !> Only the inequalities with the largest z take part, and a problem too large to do quickly is left alone.
+    subroutine improve_multipliers(model, x, g, gradient, z, y, unit, error)
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in), contiguous :: x(:), g(:), gradient(:)
+        real(dp), intent(inout), contiguous :: z(:), y(:)
+        real(dp), intent(in) :: unit
+        real(dp), intent(out) :: error
+        real(dp), allocatable :: matrix(:, :), solution(:), right(:)
+        real(dp) :: new_z(size(z)), sizes(size(x)), threshold, new_error
+        integer, allocatable :: near(:)
+        integer :: n, p, k
+
+        error = kuhn_tucker_error(model, x, g, gradient, z, y, unit)
+        n = model%n
+        p = model%equalities
+        sizes = max(1.0_dp, abs(x))
+        threshold = 1e-2_dp*largest(sizes)
+        do k = 1, 30
+            if (count(g <= threshold) <= 3*n + 50) exit
+            threshold = threshold/4
+        end do
+        near = pack([(k, k=1, size(g))], g <= threshold)
+        if (real(n + size(near), dp)*real(p + size(near), dp)**2 > 2e8_dp) return
+        allocate (matrix(n + size(near), p + size(near)), solution(p + size(near)), right(n + size(near)), source=0.0_dp)
+        right(:n) = gradient*sizes
+        do k = 1, p
+            matrix(:n, k) = model%jacobian(:, model%equality_row(k))*sizes
+        end do
+        do k = 1, size(near)
+            call model%inequality_gradient(near(k), matrix(:n, p + k))
+            matrix(:n, p + k) = matrix(:n, p + k)*sizes
+            matrix(n + k, p + k) = max(g(near(k)), 0.0_dp)
+        end do
+        call nonnegative_least_squares(matrix, right, solution, free=p)
+        new_z = 0
+        new_z(near) = solution(p + 1:)
+        new_error = kuhn_tucker_error(model, x, g, gradient, new_z, solution(:p), unit)
+        if (.not. new_error < error) return
+        error = new_error
+        z = new_z
+        y = solution(:p)
+    end subroutine improve_multipliers
+
+end module pysumt_certificate

@@ -1,0 +1,73 @@
+!> Makes the start fit to begin from: in good units, off its bounds, and with its values and derivatives known.
+module pysumt_first_point
+    use pysumt_kinds, only: dp, is_finite, not_a_number
+    use pysumt_model, only: model_type
+    use pysumt_units, only: check_units
+    implicit none (type, external)
+    private
+    public :: push_inside, settle_start
+
+contains
+
+    !> Pushes x off its bounds and evaluates it, in units that the derivatives there bear out.
+    !> Without `f` and `gradient`, the objective is not called.
+    subroutine settle_start(model, x, g, h, push, defined, f, gradient)
+        type(model_type), intent(inout) :: model
+        real(dp), intent(inout), contiguous :: x(:), g(:), h(:)
+        real(dp), intent(in) :: push
+        logical, intent(out) :: defined
+        real(dp), intent(out), optional :: f
+        real(dp), intent(out), contiguous, optional :: gradient(:)
+        real(dp) :: given(size(x))
+        logical :: changed
+        integer :: pass
+
+        given = x*model%x_unit
+        do pass = 1, 5
+            x = given/model%x_unit
+            call model%constraints(x, g, h, defined, complete=.true.)
+            call push_inside(model, x, g, h, push, defined)
+            if (present(f)) then
+                f = not_a_number
+                if (defined) f = model%objective(x)
+                defined = is_finite(f)
+            end if
+            if (defined) call model%derivatives(x, defined, gradient)
+            if (.not. defined .or. pass == 5) return
+            call check_units(model, x, g, h, changed, f, gradient)
+            if (.not. changed) return
+        end do
+    end subroutine settle_start
+
+    !> Moves x off its bounds by `push` times their size, or by less if that would break a guarded inequality.
+    !> g and h belong to x on entry and exit.
+    subroutine push_inside(model, x, g, h, push, done)
+        type(model_type), intent(inout) :: model
+        real(dp), intent(inout), contiguous :: x(:), g(:), h(:)
+        real(dp), intent(in) :: push
+        logical, intent(out) :: done
+        real(dp) :: direction(size(x)), before(size(g)), margin
+        integer :: attempt, k
+
+        direction = 0
+        do k = 1, model%last_bound
+            associate (j => model%source(k))
+                margin = push*min(max(1.0_dp, abs(model%limit(k))), model%upper(j) - model%lower(j))
+                if (g(k) < margin) direction(j) = model%sense(k)*(margin - g(k))
+            end associate
+        end do
+        before = g
+        do attempt = 1, 40
+            call model%constraints(x + direction, g, h, done)
+            done = done .and. all(g > 0 .and. .not. g < 0.1_dp*before .or. .not. model%guarded)
+            if (done .or. model%halted() .or. all(direction == 0)) exit
+            direction = direction/4
+            if (attempt /= 20) cycle
+            ! An inequality that holds only by rounding leaves no room, and cannot be guarded.
+            where (before(model%last_bound + 1:) < 1e-12_dp) model%guarded(model%last_bound + 1:) = .false.
+            direction = direction*4.0_dp**10
+        end do
+        if (done) x = x + direction
+    end subroutine push_inside
+
+end module pysumt_first_point

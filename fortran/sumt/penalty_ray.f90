@@ -1,0 +1,128 @@
+!> The penalty function along a ray: what OPT searches.
+module pysumt_penalty_ray
+    use pysumt_evaluation, only: evaluator_type
+    use pysumt_kinds, only: dp, infinity
+    use pysumt_line_search, only: line_search
+    use pysumt_penalty, only: EXTERIOR, WALL
+    use pysumt_ray, only: ray_type
+    use pysumt_search_rules, only: ALL_GAINED, GAIN, outcome_type, search_type
+    implicit none (type, external)
+    private
+    public :: penalty_ray_type
+
+    type, extends(ray_type) :: penalty_ray_type
+        type(evaluator_type) :: evaluator
+        real(dp), allocatable, private :: work(:)
+    contains
+        procedure :: evaluate, evaluate_gradient, linearize, model_of_terms
+        procedure, non_overridable :: prepare, opt
+    end type penalty_ray_type
+
+contains
+
+    !> Comes after the evaluator is connected.
+    subroutine prepare(self)
+        class(penalty_ray_type), intent(inout) :: self
+
+        call self%reserve(size(self%evaluator%x), size(self%evaluator%constraints))
+        allocate (self%work, mold=self%evaluator%constraints)
+    end subroutine prepare
+
+    !> OPT: one search from the evaluator's point, at which P has this value and slope. The answer is left in `x`.
+    subroutine opt(self, search, direction, value, slope, outcome)
+        class(penalty_ray_type), intent(inout) :: self
+        type(search_type), intent(in) :: search
+        real(dp), intent(in) :: direction(:), value, slope
+        type(outcome_type), intent(out) :: outcome
+        real(dp) :: longest
+        integer :: k
+
+        associate (evaluator => self%evaluator, model => self%evaluator%model)
+            self%origin(:) = evaluator%x
+            self%direction(:) = direction
+            longest = infinity
+            do k = 1, merge(model%last_bound, 0, evaluator%penalty%form == EXTERIOR)
+                associate (rate => model%sense(k)*direction(model%source(k)))
+                    if (rate < 0) longest = min(longest, -evaluator%constraints(k)/rate)
+                end associate
+            end do
+            call self%begin(value, slope, longest)
+            call model%remember_latest()
+            call line_search(search, self, outcome)
+            if (outcome%ending == GAIN .and. all(evaluator%constraints(:model%inequalities) > 0)) outcome%ending = ALL_GAINED
+        end associate
+    end subroutine opt
+
+    subroutine evaluate(self, value, verdict)
+        class(penalty_ray_type), intent(inout) :: self
+        real(dp), intent(out) :: value
+        integer, intent(out) :: verdict
+
+        associate (evaluator => self%evaluator, model => self%evaluator%model)
+            call evaluator%evalu(self%x, value, verdict)
+            if (all(evaluator%constraints(:model%last_bound) > 0)) then
+                evaluator%function_count = evaluator%function_count + model%rows + merge(1, 0, evaluator%f == evaluator%f)
+            end if
+            if (value < self%best%value) call model%remember_latest()
+            self%terms(0) = evaluator%f
+            self%terms(1:) = evaluator%constraints
+        end associate
+    end subroutine evaluate
+
+    subroutine evaluate_gradient(self, barrier_slope)
+        class(penalty_ray_type), intent(inout) :: self
+        real(dp), intent(out) :: barrier_slope
+
+        call self%evaluator%grad(self%gradient)
+        call take_slopes(self, barrier_slope)
+    end subroutine evaluate_gradient
+
+    !> Leaves the constraints' slopes in `work`.
+    subroutine take_slopes(self, barrier_slope)
+        type(penalty_ray_type), intent(inout) :: self
+        real(dp), intent(out) :: barrier_slope
+
+        associate (evaluator => self%evaluator, m => self%evaluator%model%inequalities)
+            call evaluator%model%slopes(self%direction, self%work(:m), self%work(m + 1:))
+            barrier_slope = sum(evaluator%first*self%work, mask=evaluator%penalty%roles == WALL)
+        end associate
+    end subroutine take_slopes
+
+    subroutine linearize(self)
+        class(penalty_ray_type), intent(inout) :: self
+
+        call take_slopes(self, self%start%barrier_slope)
+        associate (evaluator => self%evaluator)
+            self%start_terms(0) = merge(0.0_dp, evaluator%f, evaluator%penalty%seeking)
+            self%start_terms(1:) = evaluator%constraints
+            self%start_slopes(0) = dot_product(evaluator%f_gradient, self%direction)
+            self%start_slopes(1:) = self%work
+            self%walls(1:) = evaluator%penalty%roles == WALL
+        end associate
+    end subroutine linearize
+
+    !> Only a detailed trace needs the value.
+    subroutine model_of_terms(self, step, value, slope, curvature)
+        class(penalty_ray_type), intent(inout) :: self
+        real(dp), intent(in) :: step
+        real(dp), intent(out) :: value, slope, curvature
+        real(dp) :: first, second, rate
+        integer :: k
+
+        associate (penalty => self%evaluator%penalty, terms => self%start_terms, slopes => self%start_slopes, &
+                   bends => self%bends)
+            slope = slopes(0) + 2*step*bends(0)
+            curvature = 2*bends(0)
+            do k = 1, size(self%work)
+                self%work(k) = terms(k) + step*(slopes(k) + step*bends(k))
+                rate = slopes(k) + 2*step*bends(k)
+                call penalty%differentiate_term(penalty%roles(k), self%work(k), first, second)
+                slope = slope + first*rate
+                curvature = curvature + second*rate**2 + 2*first*bends(k)
+            end do
+            value = 0
+            if (self%detailed) value = penalty%total(terms(0) + step*(slopes(0) + step*bends(0)), self%work)
+        end associate
+    end subroutine model_of_terms
+
+end module pysumt_penalty_ray

@@ -1,0 +1,295 @@
+!> SUMT, in the seven steps that Wick (1976) takes from the manual of Version 4.
+!>
+!> He gives only their outline, so the rules for r and for stopping are ours.
+module pysumt_sumt
+    use pysumt_certificate, only: improve_multipliers, kuhn_tucker_error
+    use pysumt_directions, only: NEWTON
+    use pysumt_extrapolation, only: trajectory_type
+    use pysumt_feasibility, only: find_interior
+    use pysumt_first_point, only: push_inside, settle_start
+    use pysumt_kinds, only: dp, largest, not_a_number
+    use pysumt_model, only: model_type
+    use pysumt_penalty, only: EXTERIOR, INVERSE, LOGARITHMIC
+    use pysumt_scaling, only: scale_functions
+    use pysumt_search_rules, only: search_type
+    use pysumt_solver, only: figure_type, result_type, solver_type
+    use pysumt_status, only: CONVERGED, INFEASIBLE, RUNNING, STALLED, UNBOUNDED, UNDEFINED
+    use pysumt_subproblem, only: descent_type
+    use pysumt_table, only: table_type
+    use pysumt_units, only: guess_units
+    implicit none (type, external)
+    private
+    public :: sumt_type
+
+    type, extends(solver_type) :: sumt_type
+        type(search_type) :: search
+        integer :: direction = NEWTON, penalty = LOGARITHMIC
+        real(dp) :: first_r = -1  !! negative to choose it by rule
+        real(dp) :: reduction = -1  !! of r; negative for 8, or 64 with the inverse barrier
+        logical :: extrapolate = .true., restart = .false.
+    contains
+        procedure :: solve
+    end type sumt_type
+
+    !> What is known about the last minimizer.
+    type :: verdict_type
+        real(dp) :: gap = 0, violation = 0, error = 0, dual_bound = not_a_number, estimate = not_a_number
+    end type verdict_type
+
+contains
+
+    subroutine solve(self, model, x, result)
+        class(sumt_type), intent(in) :: self
+        type(model_type), intent(inout), target :: model
+        real(dp), intent(inout), contiguous :: x(:)
+        type(result_type), intent(inout) :: result
+        type(descent_type) :: descent
+        type(verdict_type) :: verdict
+        type(table_type) :: subproblems
+
+        call descent%ray%evaluator%connect(model, self%penalty, 1.0_dp)
+        call descent%ray%prepare()
+        call descent%director%reserve(model, self%direction, self%restart)
+        if (model%halted()) return
+        descent%search = self%search
+        descent%max_searches = merge(self%max_iterations, merge(5000, 50000, self%direction == NEWTON), &
+                                     self%max_iterations >= 0)
+        allocate (descent%x, descent%gradient, source=x)
+        if (model%tracing) then
+            call descent%start_trace()
+            call subproblems%start("subproblems", "subproblem:int r fun value dual_bound maxcv searches:int " &
+                //"function_count:int gradient_count:int extrapolated_fun x:* extrapolated_x:*", &
+                [size(model%full_x), size(model%full_x)])
+        end if
+        call find_start(self, descent, result)
+        if (result%status == RUNNING) call follow_trajectory(self, descent, subproblems, verdict, result)
+        x = descent%x
+        result%iterations = descent%ray%searches
+        result%figures = [figure_type("searches", descent%ray%searches, .true.), &
+                          figure_type("subproblems", descent%subproblems, .true.), &
+                          figure_type("dual_bound", verdict%dual_bound/model%f_scale), &
+                          figure_type("extrapolated_fun", verdict%estimate/model%f_scale)]
+        if (.not. model%tracing) return
+        allocate (result%tables(3))
+        result%tables(1) = subproblems
+        result%tables(2) = descent%searches
+        result%tables(3) = descent%ray%trial_table
+    end subroutine solve
+
+    !> Step 1. As listed, nothing is scaled, and a start is moved only if it lies on a bound.
+    subroutine find_start(self, descent, result)
+        type(sumt_type), intent(in) :: self
+        type(descent_type), intent(inout) :: descent
+        type(result_type), intent(inout) :: result
+        real(dp) :: push
+        logical :: defined
+
+        associate (evaluator => descent%ray%evaluator, model => descent%ray%evaluator%model, x => descent%x, &
+                   g => descent%ray%evaluator%constraints(:descent%ray%evaluator%model%inequalities), &
+                   h => descent%ray%evaluator%constraints(descent%ray%evaluator%model%inequalities + 1:))
+            result%status = UNDEFINED
+            if (.not. self%search%as_listed) call guess_units(model, x, 1e4_dp)
+            call evaluator%choose_phase(x)
+            if (any(g /= g)) return
+            push = merge(1e-2_dp, 0.0_dp, self%penalty /= EXTERIOR .and. any(g(:model%last_bound) < 1e-9_dp))
+            if (self%search%as_listed) then
+                if (push > 0) call push_inside(model, x, g, h, push, defined)
+            else if (any(.not. g(model%last_bound + 1:) > 0) .and. self%penalty /= EXTERIOR) then
+                call settle_start(model, x, g, h, push, defined)
+                if (.not. defined) return
+                call scale_functions(model, x, g, h, 1e-2_dp, 1e4_dp)
+                push = 0
+            end if
+            if (self%search%as_listed .or. push == 0) then
+                call find_interior(descent, result%status)
+                if (result%status == INFEASIBLE) result%message = "No point was found at which every inequality holds " &
+                    //"strictly. Check them for a contradiction, or use method='primal-dual', which needs no interior."
+                if (result%status /= RUNNING .or. self%search%as_listed) return
+            end if
+            call settle_start(model, x, g, h, push, defined, evaluator%f, evaluator%f_gradient)
+            result%status = merge(RUNNING, UNDEFINED, defined)
+            if (defined) call scale_functions(model, x, g, h, 1e-2_dp, 1e4_dp, evaluator%f, evaluator%f_gradient)
+        end associate
+    end subroutine find_start
+
+    !> Steps 2 to 7.
+    subroutine follow_trajectory(self, descent, subproblems, verdict, result)
+        type(sumt_type), intent(in) :: self
+        type(descent_type), intent(inout) :: descent
+        type(table_type), intent(inout) :: subproblems
+        type(verdict_type), intent(inout) :: verdict
+        type(result_type), intent(inout) :: result
+        type(trajectory_type) :: trajectory
+        real(dp) :: tolerance, reduction, care, start(size(descent%x)), last_violation
+        integer :: stuck, extra, runaways
+        logical :: defined
+
+        associate (evaluator => descent%ray%evaluator, model => descent%ray%evaluator%model, &
+                   penalty => descent%ray%evaluator%penalty, status => result%status)
+            tolerance = merge(self%tolerance, 1e-7_dp, self%tolerance > 0)
+            reduction = merge(self%reduction, merge(64.0_dp, 8.0_dp, self%penalty == INVERSE), self%reduction > 0)
+            call evaluator%choose_phase(descent%x)
+            call descent%director%restart()
+            call descent%move_to(descent%x, defined)
+            if (defined) penalty%r = first_r(self, descent)
+            if (defined) call descent%move_to(descent%x, defined)
+            status = UNDEFINED
+            if (.not. defined) return
+            if (descent%ray%searches == 0) call descent%report()
+            care = 1e-3_dp
+            stuck = 0
+            extra = 0
+            runaways = 0
+            last_violation = huge(1.0_dp)
+            do
+                start = descent%x
+                call descent%minimize(care*min(penalty%level(), max(1.0_dp, abs(evaluator%f))), status)
+                result%f = descent%f
+                if (model%halted()) return
+                call judge(descent, result, verdict)
+                if (status == UNBOUNDED .and. runaways < 4) then
+                    ! P can be unbounded where the problem is not, if r is too large to hold the iterates back.
+                    runaways = runaways + 1
+                    penalty%r = penalty%r/reduction**2
+                    trajectory%points = 0
+                    call descent%director%restart()
+                    call descent%move_to(start, defined)
+                    if (defined) cycle
+                end if
+                if (status /= RUNNING) return
+                call trajectory%add(penalty%level(), [evaluator%f, descent%x])
+                call record(descent, trajectory, verdict, subproblems)
+                if (verdict%gap <= tolerance .and. verdict%violation <= tolerance) then
+                    status = CONVERGED
+                    if (is_stationary(descent, result, verdict, tolerance)) return
+                    status = STALLED
+                    extra = extra + 1
+                    if (extra > 4) return
+                    care = care/100
+                    if (model%sharpen()) call evaluator%forget()
+                    if (extra <= 2) then
+                        call descent%move_to(descent%x, defined)
+                        trajectory%points = 0
+                        if (defined) cycle
+                    end if
+                end if
+                stuck = merge(stuck + 1, 0, verdict%violation > max(tolerance, 0.95_dp*last_violation))
+                last_violation = verdict%violation
+                status = merge(INFEASIBLE, STALLED, verdict%violation > 1e3_dp*tolerance)
+                if (stuck*log(reduction) > 25 .or. penalty%level() < 1e-30_dp) return
+                penalty%r = penalty%r/reduction
+                call begin_subproblem(descent, trajectory, self%extrapolate, defined)
+                if (.not. defined) return
+            end do
+        end associate
+    end subroutine follow_trajectory
+
+    !> Step 2. The rule makes the barrier a tenth of the objective, but no less than one.
+    pure real(dp) function first_r(self, descent) result(r)
+        type(sumt_type), intent(in) :: self
+        type(descent_type), intent(in) :: descent
+
+        associate (evaluator => descent%ray%evaluator)
+            r = max(1.0_dp, 0.1_dp*abs(evaluator%f))
+            if (self%penalty == EXTERIOR) r = 1/r
+            if (self%first_r > 0) r = self%first_r*evaluator%model%f_scale
+        end associate
+    end function first_r
+
+    !> Step 4. Starts from the trajectory's estimate of the next minimizer, if P is lower there.
+    subroutine begin_subproblem(descent, trajectory, extrapolate, defined)
+        type(descent_type), intent(inout) :: descent
+        type(trajectory_type), intent(in) :: trajectory
+        logical, intent(in) :: extrapolate
+        logical, intent(out) :: defined
+        real(dp) :: guess(0:size(descent%x)), here, value
+        integer :: points, verdict
+
+        associate (evaluator => descent%ray%evaluator, model => descent%ray%evaluator%model)
+            here = evaluator%penalty%total(evaluator%f, evaluator%constraints)
+            call model%remember_latest()
+            do points = merge(trajectory%points, 0, extrapolate), 2, -1
+                guess = trajectory%estimate(evaluator%penalty%level(), points)
+                call evaluator%evalu(guess(1:), value, verdict)
+                evaluator%function_count = evaluator%function_count + model%rows + 1
+                defined = value < here
+                if (defined) call descent%move_to(guess(1:), defined)
+                if (defined) return
+            end do
+            call descent%move_to(descent%x, defined)
+        end associate
+    end subroutine begin_subproblem
+
+    !> The multipliers that the penalty terms imply, and the dual bound and the errors that follow from them.
+    subroutine judge(descent, result, verdict)
+        type(descent_type), intent(inout) :: descent
+        type(result_type), intent(inout) :: result
+        type(verdict_type), intent(inout) :: verdict
+        integer :: k
+
+        associate (evaluator => descent%ray%evaluator, model => descent%ray%evaluator%model, &
+                   m => descent%ray%evaluator%model%inequalities, c => descent%ray%evaluator%constraints)
+            result%g_multipliers = -evaluator%first(:m)
+            result%h_multipliers = -evaluator%first(m + 1:)
+            do k = 1, merge(model%last_bound, 0, evaluator%penalty%form == EXTERIOR)
+                if (c(k) == 0) result%g_multipliers(k) = max(0.0_dp, model%sense(k)*descent%gradient(model%source(k)))
+            end do
+            result%optimality = model%stationarity(evaluator%f_gradient, result%g_multipliers, result%h_multipliers)
+            verdict%dual_bound = evaluator%f + dot_product(evaluator%first, c)
+            verdict%gap = sum(abs(evaluator%first*c))/max(objective_unit(model), abs(evaluator%f))
+            verdict%violation = max(0.0_dp, -minval(c(:m)), largest(c(m + 1:)), &
+                                    min(model%violation(c(:m), c(m + 1:)), 1e3_dp*max(-minval(c(:m)), largest(c(m + 1:)))))
+        end associate
+    end subroutine judge
+
+    !> The size of an objective that counts as 1. The user's own unit holds unless it is absurdly small.
+    pure real(dp) function objective_unit(model)
+        type(model_type), intent(in) :: model
+
+        objective_unit = max(min(1.0_dp, model%f_scale), 1e-5_dp)
+    end function objective_unit
+
+    !> Step 5. With r small the implied multipliers are inaccurate, so better ones are fitted before the test.
+    logical function is_stationary(descent, result, verdict, tolerance)
+        type(descent_type), intent(inout) :: descent
+        type(result_type), intent(inout) :: result
+        type(verdict_type), intent(inout) :: verdict
+        real(dp), intent(in) :: tolerance
+        real(dp) :: allowed
+
+        associate (evaluator => descent%ray%evaluator, model => descent%ray%evaluator%model, &
+                   g => descent%ray%evaluator%constraints(:descent%ray%evaluator%model%inequalities), &
+                   z => result%g_multipliers, y => result%h_multipliers)
+            allowed = max(0.1_dp*sqrt(tolerance), 100*model%differences%noise**(2/3.0_dp))
+            verdict%error = kuhn_tucker_error(model, descent%x, g, evaluator%f_gradient, z, y, objective_unit(model))
+            if (verdict%error > allowed/10) then
+                call improve_multipliers(model, descent%x, g, evaluator%f_gradient, z, y, objective_unit(model), verdict%error)
+            end if
+            result%optimality = model%stationarity(evaluator%f_gradient, z, y)
+            is_stationary = verdict%error <= allowed
+        end associate
+    end function is_stationary
+
+    subroutine record(descent, trajectory, verdict, table)
+        type(descent_type), intent(inout) :: descent
+        type(trajectory_type), intent(in) :: trajectory
+        type(verdict_type), intent(inout) :: verdict
+        type(table_type), intent(inout) :: table
+        real(dp) :: limit(0:size(descent%x)), full(size(descent%ray%evaluator%model%full_x))
+
+        associate (evaluator => descent%ray%evaluator, model => descent%ray%evaluator%model, &
+                   m => descent%ray%evaluator%model%inequalities)
+            limit = trajectory%estimate(0.0_dp, trajectory%points)
+            verdict%estimate = limit(0)
+            if (.not. model%tracing) return
+            call model%expand(limit(1:))
+            full = model%full_x
+            call model%expand(descent%x)
+            call table%append([real(dp) :: descent%subproblems, &
+                [evaluator%penalty%r, evaluator%f, descent%value, verdict%dual_bound]/model%f_scale, &
+                model%violation(evaluator%constraints(:m), evaluator%constraints(m + 1:)), descent%ray%searches, &
+                evaluator%function_count, evaluator%gradient_count, limit(0)/model%f_scale, model%full_x, full])
+        end associate
+    end subroutine record
+
+end module pysumt_sumt
