@@ -59,7 +59,7 @@ contains
         before = g
         do attempt = 1, 40
             call model%constraints(x + direction, g, h, done)
-            done = done .and. all(g > 0 .and. .not. g < 0.1_dp*before .or. .not. model%guarded)
+            if (push > 0) done = done .and. all(g > 0 .and. .not. g < 0.1_dp*before .or. .not. model%guarded)
             if (done .or. model%halted() .or. all(direction == 0)) exit
             direction = direction/4
             if (attempt /= 20) cycle

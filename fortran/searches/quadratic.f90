@@ -24,6 +24,7 @@ contains
         if (.not. bracket_by_values(search, ray, points, outcome)) return
         ! The listing tests KTR > 20 after each fit, which allows one more than the text says.
         call refine_by_parabolas(search, ray, points, 21, outcome)
+        if (outcome%ending == MINIMUM .and. outcome%refinements == 21) outcome%ending = COUNT_LIMIT
         if (outcome%ending == SEARCHING) outcome%ending = COUNT_LIMIT
         least = merge(points%lower, points%middle, points%lower%value < points%middle%value)
         if (points%upper%value < least%value) least = points%upper
@@ -83,7 +84,7 @@ contains
                 step = vertex(search, ray, points)
                 if (step == middle%step .or. (search%as_listed .and. .not. is_finite(step))) exit
                 forced = .not. search%as_listed
-                if (forced) call safeguard(search, ray, points, widths, step, forced)
+                if (forced) call safeguard(points, widths, step, forced)
                 outcome%refinements = outcome%refinements + 1
                 outcome%bracket_points = 0
                 if (.not. try_near(ray, step, middle%step, .false., trial, outcome)) return
@@ -128,9 +129,7 @@ contains
     end function vertex
 
     !> Beside a barrier one end stays put and the fits creep. A golden section of the wider side then takes their place.
-    pure subroutine safeguard(search, ray, points, widths, step, forced)
-        type(search_type), intent(in) :: search
-        class(ray_type), intent(in) :: ray
+    pure subroutine safeguard(points, widths, step, forced)
         type(triple_type), intent(in) :: points
         real(dp), intent(inout) :: widths(2), step  !! the bracket's last two widths, and the proposed step
         logical, intent(out) :: forced

@@ -21,7 +21,7 @@ module pysumt_evaluation
         real(dp), allocatable, private :: differentiated_at(:)
         logical, private :: defined = .false.
     contains
-        procedure, non_overridable :: connect, choose_phase, evalu, grad, hessian, forget
+        procedure, non_overridable :: connect, choose_phase, take_roles, evalu, grad, hessian, forget
     end type evaluator_type
 
 contains
@@ -47,11 +47,20 @@ contains
 
         associate (model => self%model, m => self%model%inequalities)
             call model%constraints(x, self%constraints(:m), self%constraints(m + 1:), inside, complete=.true.)
-            call self%penalty%assign_roles(self%constraints(:m), model%last_bound, model%equalities)
-            model%guarded(model%last_bound + 1:) = self%penalty%roles(model%last_bound + 1:m) == WALL
+            call self%take_roles(self%constraints(:m))
+        end associate
+    end subroutine choose_phase
+
+    subroutine take_roles(self, g)
+        class(evaluator_type), intent(inout) :: self
+        real(dp), intent(in) :: g(:)
+
+        associate (model => self%model)
+            call self%penalty%assign_roles(g, model%last_bound, model%equalities)
+            model%guarded(model%last_bound + 1:) = self%penalty%roles(model%last_bound + 1:size(g)) == WALL
         end associate
         call self%forget()
-    end subroutine choose_phase
+    end subroutine take_roles
 
     !> Makes the next `grad` start afresh, as it must after a change of units or of the differences.
     subroutine forget(self)

@@ -3,9 +3,9 @@ module pysumt_subproblem
     use, intrinsic :: iso_fortran_env, only: int64
     use pysumt_directions, only: director_type, NEWTON
     use pysumt_kinds, only: dp, all_finite, largest, not_a_number
-    use pysumt_penalty, only: PULLED
+    use pysumt_penalty, only: PULLED, WALL
     use pysumt_penalty_ray, only: penalty_ray_type
-    use pysumt_ray, only: OUTSIDE
+    use pysumt_ray, only: FEASIBLE, OUTSIDE
     use pysumt_search_rules, only: ALL_GAINED, BOUND, ending_labels, GAIN, outcome_type, search_type
     use pysumt_status, only: ITERATION_LIMIT, RUNNING, UNBOUNDED, UNDEFINED
     use pysumt_table, only: table_type
@@ -18,6 +18,7 @@ module pysumt_subproblem
         type(director_type) :: director
         type(search_type) :: search
         real(dp), allocatable :: x(:), gradient(:)
+        real(dp), allocatable, private :: old_constraints(:)
         real(dp) :: value = 0, f = not_a_number  !! P and the objective at x
         integer :: max_searches = 0, subproblems = 0
         logical :: gained = .false.  !! whether the last subproblem ended because one more inequality came to hold
@@ -96,6 +97,7 @@ contains
                 if (self%gained) self%x(:) = self%ray%x
                 if (self%gained) return
                 defined = outcome%value < before .or. outcome%ending == BOUND
+                if (defined .and. before - outcome%value > 1e4_dp*enough) call keep_off_walls(self, outcome, before)
                 if (defined) call self%move_to(self%ray%x, defined)
                 if (model%halted()) return
                 if (defined) then
@@ -113,6 +115,28 @@ contains
             end do
         end associate
     end subroutine minimize
+
+    !> Far from the minimizer an exact search can end so close to a curved boundary that all later steps are tiny.
+    !> Such a step is shortened by a tenth.
+    subroutine keep_off_walls(self, outcome, before)
+        type(descent_type), intent(inout) :: self
+        type(outcome_type), intent(inout) :: outcome
+        real(dp), intent(in) :: before
+        real(dp) :: value
+        integer :: verdict
+
+        associate (ray => self%ray, evaluator => self%ray%evaluator, first => self%ray%evaluator%model%last_linear + 1)
+            if (self%director%method /= NEWTON .or. .not. any(evaluator%penalty%roles(first:) == WALL)) return
+            call evaluator%evalu(ray%x, value, verdict)
+            if (.not. any(evaluator%penalty%roles(first:) == WALL &
+                          .and. evaluator%constraints(first:) < 0.25_dp*self%old_constraints(first:))) return
+            call evaluator%evalu(ray%origin + 0.9_dp*(ray%x - ray%origin), value, verdict)
+            evaluator%function_count = evaluator%function_count + evaluator%model%rows + 1
+            if (.not. (value < before .and. verdict == FEASIBLE)) return
+            ray%x(:) = evaluator%x
+            outcome%step = 0.9_dp*outcome%step
+        end associate
+    end subroutine keep_off_walls
 
     !> Only Newton's decrement can be trusted alone. The others can be small because the metric is.
     pure logical function is_solved(self, enough)
@@ -151,6 +175,7 @@ contains
         associate (ray => self%ray, direction => self%director%direction, model => self%ray%evaluator%model)
             direction = direction*min(1.0_dp, 10*max(1.0_dp, largest(self%x))/max(largest(direction), tiny(1.0_dp)))
             if (ray%evaluator%penalty%seeking) call shorten_to_gain(self)
+            self%old_constraints = ray%evaluator%constraints
             trials = ray%trials
             gradients = ray%gradients
             if (ray%tracing) call system_clock(started)

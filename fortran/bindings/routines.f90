@@ -1,0 +1,151 @@
+!> EVALU, GRAD and OPT one call at a time, with nothing scaled.
+module pysumt_routines
+    use pysumt_kinds, only: dp, not_a_number
+    use pysumt_line_search, only: uses_slopes
+    use pysumt_model, only: model_type
+    use pysumt_penalty_ray, only: penalty_ray_type
+    use pysumt_python_problem, only: python_problem_type
+    use pysumt_ray, only: OUTSIDE
+    use pysumt_request, only: raise_memory_error, request_type
+    use pysumt_search_rules, only: FOUR_POINT, outcome_type
+    use pysumt_four_point, only: opening_step
+    use pysumt_status, only: OUT_OF_MEMORY
+    use pysumt_sumt, only: sumt_type
+    use pysumt_sumt_options, only: sumt_from
+    implicit none (type, external)
+    private
+    public :: setting_type, put_outcome
+
+    !> A problem, a point and a value of r.
+    type :: setting_type
+        type(python_problem_type) :: problem
+        type(model_type) :: model
+        type(penalty_ray_type) :: ray
+        type(sumt_type) :: options
+        real(dp), allocatable :: x(:), direction(:)
+    contains
+        procedure :: load, evaluate, begin_search, search, finish
+    end type setting_type
+
+contains
+
+    logical function load(self, request) result(ready)
+        class(setting_type), intent(inout), target :: self
+        type(request_type), intent(in) :: request
+        real(dp) :: r
+
+        call self%problem%load(request)
+        ready = .not. self%problem%aborted
+        if (.not. ready) return
+        self%options = sumt_from(request%section("options"))
+        call self%model%start(self%problem, self%problem%x0, self%x, .false.)
+        if (self%model%status == OUT_OF_MEMORY) call raise_memory_error()
+        ready = .not. self%model%halted()
+        if (.not. ready) return
+        call request%get("x", self%x)
+        call request%get("direction", self%direction)
+        call request%get("r", r)
+        call self%ray%evaluator%connect(self%model, self%options%penalty, r)
+        call self%ray%prepare()
+    end function load
+
+    !> EVALU, and for an order above zero GRAD, with every inequality behind the barrier.
+    subroutine evaluate(self, order, answer)
+        class(setting_type), intent(inout) :: self
+        integer, intent(in) :: order
+        type(request_type), intent(in) :: answer
+        real(dp), allocatable :: hessian(:, :)
+        real(dp) :: value
+        integer :: verdict, j, failure
+        logical :: defined
+
+        associate (evaluator => self%ray%evaluator, model => self%model, m => self%model%inequalities)
+            call evaluator%take_roles(spread(1.0_dp, 1, m))
+            call evaluator%evalu(self%x, value, verdict)
+            call answer%put("value", value)
+            call answer%put("feasible", verdict /= OUTSIDE)
+            call answer%put("fun", evaluator%f)
+            call answer%put("inequalities", evaluator%constraints(:m))
+            call answer%put("equalities", evaluator%constraints(m + 1:))
+            if (order < 1 .or. verdict == OUTSIDE) return
+            defined = model%sharpen()
+            call evaluator%grad(self%ray%gradient)
+            call answer%put("gradient", self%ray%gradient)
+            if (order < 2) return
+            allocate (hessian(model%n, model%n), stat=failure)
+            if (failure /= 0) model%status = OUT_OF_MEMORY
+            if (model%halted()) return
+            call evaluator%hessian(hessian, defined)
+            do j = 1, model%n
+                hessian(j, j:) = hessian(j:, j)
+            end do
+            if (.not. defined) hessian = not_a_number
+            call answer%put("hessian", hessian)
+        end associate
+    end subroutine evaluate
+
+    !> Chooses the phase, and evaluates the start. False if P is not defined there.
+    logical function begin_search(self, answer, value) result(defined)
+        class(setting_type), intent(inout) :: self
+        type(request_type), intent(in) :: answer
+        real(dp), intent(out) :: value
+        integer :: verdict
+
+        call self%ray%evaluator%choose_phase(self%x)
+        call self%ray%evaluator%evalu(self%x, value, verdict)
+        defined = verdict /= OUTSIDE
+        call answer%put("start_value", value)
+        call answer%put("feasibility_phase", self%ray%evaluator%penalty%seeking)
+    end function begin_search
+
+    !> With `by_rule`, the four-point search takes its first step from the gradient.
+    subroutine search(self, by_rule, answer)
+        class(setting_type), intent(inout) :: self
+        logical, intent(in) :: by_rule
+        type(request_type), intent(in) :: answer
+        type(outcome_type) :: outcome
+        real(dp) :: value, slope, first_step
+
+        if (.not. self%begin_search(answer, value)) return
+        associate (ray => self%ray, settings => self%options%search)
+            slope = not_a_number
+            first_step = 1
+            if (uses_slopes(settings) .or. (self%model%exact_first .and. .not. settings%as_listed)) then
+                call ray%evaluator%grad(ray%gradient)
+                if (by_rule .and. settings%method == FOUR_POINT) first_step = opening_step(self%x, self%direction)
+                slope = first_step*dot_product(ray%gradient, self%direction)
+            end if
+            call ray%record(detailed=.true.)
+            call ray%opt(settings, first_step*self%direction, value, slope, outcome)
+            call put_outcome(answer, ray%x, outcome)
+            call answer%put("step", outcome%step)
+            call answer%put("first_step", first_step)
+            call answer%put("tables", ray%trial_table)
+            call answer%put("tables", ray%fit_table)
+        end associate
+    end subroutine search
+
+    subroutine put_outcome(answer, x, outcome)
+        type(request_type), intent(in) :: answer
+        real(dp), intent(in), contiguous :: x(:)
+        type(outcome_type), intent(in) :: outcome
+
+        call answer%put("x", x)
+        call answer%put("value", outcome%value)
+        call answer%put("ending", outcome%ending)
+        call answer%put("reversals", outcome%reversals)
+        call answer%put("bracket_points", outcome%bracket_points)
+        call answer%put("refinements", outcome%refinements)
+        call answer%put("reductions", outcome%reductions)
+    end subroutine put_outcome
+
+    subroutine finish(self, answer)
+        class(setting_type), intent(in) :: self
+        type(request_type), intent(in) :: answer
+
+        if (self%model%status == OUT_OF_MEMORY) call raise_memory_error()
+        call answer%put("nfev", self%model%objective_calls)
+        call answer%put("njev", self%model%gradient_calls)
+    end subroutine finish
+
+end module pysumt_routines

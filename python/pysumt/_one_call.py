@@ -1,0 +1,150 @@
+"""Runs one compiled routine on a user's problem: what `routines`, `line_search` and `fidelity` share."""
+
+from __future__ import annotations
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from . import _core
+from ._arrays import Array, as_point
+from ._inputs import Description
+from ._resources import DEFAULT_MAX_MEMORY, check_memory
+from ._result import Result
+from ._tables import split_tables
+
+ENDINGS = ("minimum", "limit", "gained", "feasible", "bound", "failed", "unbounded")
+_COUNTERS = ("reversals", "bracket_points", "refinements", "reductions")
+_LISTING_VARIABLES, _LISTING_CONSTRAINTS = 100, 200
+
+_listing_lock = threading.RLock()
+_listing_depth = 0
+
+
+def check_size(n: int, rows: int, equalities: int) -> None:
+    check_memory(2.0 * n * rows, DEFAULT_MAX_MEMORY, n, rows)
+
+
+def _free(problem: Description) -> Any:
+    request = problem.request
+    free = request["lower"] < request["upper"] if "lower" in request else np.ones(problem.n, bool)
+    if not free.any():
+        raise ValueError("bounds fix every variable, which leaves nothing to evaluate along")
+    return free
+
+
+def _widen(values: Array, free: Any, filler: Any) -> Array:
+    """Put the fixed variables, which the core leaves out, back into the last axis."""
+    wide = np.empty((*values.shape[:-1], free.size))
+    wide[:] = filler
+    wide[..., free] = values
+    return wide
+
+
+def evaluate(problem: Description, x: Array, r: float, settings: dict[str, Any], order: int) -> Result:
+    """EVALU for order 0, and GRAD too for order 1 or 2."""
+    free = _free(problem)
+    if order == 2:
+        check_memory(3.0 * problem.n**2, DEFAULT_MAX_MEMORY, problem.n, problem.rows)
+    off_fixed = (x != problem.request["x0"])[~free].any()
+    point = np.full(free.sum(), np.nan) if off_fixed else x[free]
+    request = {**problem.request, "x": point, "r": r, "options": settings, "order": order}
+    _core.run_routines(id(request))
+    answer = Result(request["answer"])
+    if order and not answer["feasible"]:
+        raise ValueError("x must lie strictly inside the inequalities, at a point where fun is finite")
+    if order:
+        answer["gradient"] = _widen(answer["gradient"], free, np.nan)
+    if order == 2:
+        answer["hessian"] = _widen(_widen(answer["hessian"], free, np.nan).T, free, np.nan)
+    return answer
+
+
+def search(
+    problem: Description,
+    x: Array,
+    direction: Any,
+    r: float,
+    settings: dict[str, Any],
+    listing: bool = False,
+    by_rule: bool = False,
+) -> Result:
+    """OPT, by the port or by a listing."""
+    along = as_point(direction, "direction")
+    if along.size != x.size:
+        raise ValueError(f"direction must have {x.size} entries, as x has, not {along.size}")
+    free = _free(problem)
+    if not along[free].any() or along[~free].any():
+        raise ValueError("direction must move some variable, and none that the bounds fix")
+    if "lower" in problem.request and ((x < problem.request["lower"]) | (x > problem.request["upper"])).any():
+        raise ValueError("x must lie within the bounds")
+    request = {**problem.request, "x": x[free], "direction": along[free], "r": r, "options": settings}
+    if by_rule:
+        request["by_rule"] = True
+    if listing:
+        _run_listing(request, free)
+    else:
+        _core.run_routines(id(request))
+    answer = Result(request["answer"])
+    if "tables" not in answer:
+        raise ValueError("x must be a point at which fun and the constraints are finite")
+    tables = split_tables(answer.pop("tables"))
+    trials = tables["trials"]
+    if listing:
+        # The listings move x itself. Their first evaluation is the start.
+        trials = {name: column[1:] for name, column in trials.items()}
+        trials["step"] = (trials["x"] - x[free]) @ along[free] / (along @ along)
+        answer["step"] = float((answer["x"] - x[free]) @ along[free] / (along @ along))
+    else:
+        del trials["search"]
+        answer["fits"] = tables["fits"]
+        rescale_steps(answer, trials, answer.pop("first_step"))
+    trials["x"] = _widen(trials["x"], free, x)
+    trials["gradient"] = _widen(trials["gradient"], free, np.nan)
+    answer.update(x=_widen(answer["x"], free, x), ending=ENDINGS[answer["ending"] - 1], trials=trials)
+    answer["counters"] = {name: answer.pop(name) for name in _COUNTERS}
+    answer["success"] = answer["ending"] in ("gained", "feasible", "bound") or (
+        answer["ending"] in ("minimum", "limit") and answer["value"] < answer["start_value"]
+    )
+    return answer
+
+
+def rescale_steps(answer: Result, trials: dict[str, Any], factor: float) -> None:
+    """State the steps along a direction that the core was given `factor` times."""
+    answer["step"] *= factor
+    answer["fits"]["step"] *= factor
+    trials["slope"] /= factor
+    for name in ("step", "lower", "upper"):
+        trials[name] *= factor
+
+
+def check_listing_size(problem: Description) -> None:
+    _check_dimensions(problem.request, _free(problem))
+
+
+def _check_dimensions(request: dict[str, Any], free: Any) -> None:
+    constraints = 0
+    if "lower" in request:
+        constraints += np.isfinite([request["lower"][free], request["upper"][free]]).sum()
+    if "row_lower" in request:
+        low, high = request["row_lower"], request["row_upper"]
+        constraints += np.isfinite([low, high]).sum() - (low == high).sum()
+    if free.sum() > _LISTING_VARIABLES or constraints > _LISTING_CONSTRAINTS:
+        raise ValueError(
+            f"the listings hold at most {_LISTING_VARIABLES} variables and {_LISTING_CONSTRAINTS} "
+            f"constraints, bounds included, but this problem has {free.sum()} and {constraints}"
+        )
+
+
+def _run_listing(request: dict[str, Any], free: Any) -> None:
+    global _listing_depth
+    _check_dimensions(request, free)
+    with _listing_lock:
+        if _listing_depth:
+            raise RuntimeError("a listing cannot run inside another, because they share COMMON blocks")
+        try:
+            _listing_depth = 1
+            _core.run_listing(id(request))
+        finally:
+            _listing_depth = 0
