@@ -1,4 +1,5 @@
 library_sources += files(
+  'basis.f90',
   'kinds.f90',
   'lapack.f90',
   'nonnegative.f90',

@@ -1,16 +1,10 @@
 !> Least squares with non-negative unknowns, by the active-set method of Lawson and Hanson (1974).
 module pysumt_nonnegative
+    use pysumt_basis, only: add_column, basis_type, drop_column, reserve_basis
     use pysumt_kinds, only: dp
     implicit none (type, external)
     private
     public :: nonnegative_least_squares
-
-    !> A thin QR factorization of the columns in use.
-    type :: basis_type
-        real(dp), allocatable :: q(:, :), r(:, :)
-        integer, allocatable :: column(:)
-        integer :: size = 0
-    end type basis_type
 
 contains
 
@@ -29,7 +23,7 @@ contains
         if (capacity == 0) return
         unsigned = 0
         if (present(free)) unsigned = free
-        allocate (basis%q(size(right), capacity), basis%r(capacity, capacity), basis%column(capacity))
+        call reserve_basis(basis, size(right), capacity)
         lengths = max(norm2(matrix, dim=1), tiny(1.0_dp))
         do j = 1, unsigned
             call add_column(basis, matrix(:, j), j, added)
@@ -85,64 +79,5 @@ contains
             call drop_column(basis, blocking)
         end do
     end subroutine descend
-
-    !> Gram-Schmidt, done twice. A column that depends on the basis is not added.
-    subroutine add_column(basis, column, index, added)
-        type(basis_type), intent(inout) :: basis
-        real(dp), intent(in) :: column(:)
-        integer, intent(in) :: index
-        logical, intent(out) :: added
-        real(dp) :: along
-        integer :: i, k, pass
-
-        k = basis%size + 1
-        added = k <= size(basis%column)
-        if (.not. added) return
-        basis%q(:, k) = column
-        basis%r(:, k) = 0
-        do pass = 1, 2
-            do i = 1, k - 1
-                along = dot_product(basis%q(:, i), basis%q(:, k))
-                basis%r(i, k) = basis%r(i, k) + along
-                basis%q(:, k) = basis%q(:, k) - along*basis%q(:, i)
-            end do
-        end do
-        basis%r(k, k) = norm2(basis%q(:, k))
-        added = basis%r(k, k) > 1e-12_dp*norm2(column)
-        if (.not. added) return
-        basis%q(:, k) = basis%q(:, k)/basis%r(k, k)
-        basis%column(k) = index
-        basis%size = k
-    end subroutine add_column
-
-    !> Closes the gap, and restores the triangle by plane rotations.
-    subroutine drop_column(basis, position)
-        type(basis_type), intent(inout) :: basis
-        integer, intent(in) :: position
-        real(dp) :: length, cosine, sine
-        integer :: i, k
-
-        k = basis%size - 1
-        basis%size = k
-        basis%column(position:k) = basis%column(position + 1:k + 1)
-        basis%r(:, position:k) = basis%r(:, position + 1:k + 1)
-        do i = position, k
-            length = hypot(basis%r(i, i), basis%r(i + 1, i))
-            cosine = basis%r(i, i)/length
-            sine = basis%r(i + 1, i)/length
-            call rotate(basis%r(i, i:k), basis%r(i + 1, i:k), cosine, sine)
-            call rotate(basis%q(:, i), basis%q(:, i + 1), cosine, sine)
-        end do
-    end subroutine drop_column
-
-    elemental subroutine rotate(first, second, cosine, sine)
-        real(dp), intent(inout) :: first, second
-        real(dp), intent(in) :: cosine, sine
-        real(dp) :: kept
-
-        kept = first
-        first = cosine*kept + sine*second
-        second = cosine*second - sine*kept
-    end subroutine rotate
 
 end module pysumt_nonnegative

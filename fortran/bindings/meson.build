@@ -28,6 +28,7 @@ binding_sources += files(
   'feasible_direction_options.f90',
   'primal_dual_options.f90',
   'sumt_options.f90',
+  'python_scalar.f90',
   'routines.f90',
   'listing_bridge.f90',
   'listing_entry.f90',

@@ -35,7 +35,7 @@ subroutine run_minimize(id)
     case ("feasible-direction")
         call read_feasible_direction_options(options, solver)
     case default
-        call read_direct_options(trim(method), options, solver)
+        call read_direct_options(request, options, solver)
     end select
     if (.not. allocated(solver)) return
     call options%get("tol", solver%tolerance)

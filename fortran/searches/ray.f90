@@ -163,7 +163,7 @@ contains
         class(ray_type), intent(inout) :: self
         real(dp), intent(in) :: step
 
-        if (self%sense*step >= self%longest) then
+        if (self%sense*step >= self%longest .and. self%longest < infinity) then
             sample = try_bound(self)
             if (sample%verdict == AT_BOUND .or. self%sense*step == sample%step) return
             self%x(:) = self%origin + (self%sense*step)*self%direction

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import ctypes
 import inspect
 from collections.abc import Callable
@@ -89,22 +90,30 @@ def coerce(answer: Any, label: str, shape: tuple[int, ...]) -> NDArray[Any]:
 
 def progress_reporter(callback: Any, disp: bool) -> Callable[[Array], float]:
     """What the core calls after each iteration, with its figures followed by x. An answer of 1 stops it."""
-    notify = None if callback is None else _in_scipy_style(callback)
+    notify = None if callback is None else notifier(callback)
 
     def report(packed: Array) -> float:
         state = Result(zip(_FIGURES, packed[2:8].tolist(), strict=True))
         state.update(x=packed[8:], nit=int(packed[0]), nfev=int(packed[1]))
         if disp:
             print_iteration(state)
-        if notify is None or state["nit"] == 0:
-            return 0.0
+        return 0.0 if notify is None or state["nit"] == 0 else notify(state)
+
+    return report
+
+
+def notifier(callback: Any) -> Callable[[Result], float]:
+    """Passes a state to the user's callback, and answers 1 if that asks to stop."""
+    call = _in_scipy_style(callback)
+
+    def notify(state: Result) -> float:
         try:
-            answer = notify(state)
+            answer = call(state)
         except StopIteration:
             return 1.0
         return float(answer is True or answer is np.True_)
 
-    return report
+    return notify
 
 
 def _in_scipy_style(callback: Any) -> Callable[[Result], Any]:
@@ -119,5 +128,5 @@ def _in_scipy_style(callback: Any) -> Callable[[Result], Any]:
         return lambda state: callback(intermediate_result=state)
     required = [p for p in parameters.values() if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
     if len(required) == 2:
-        return lambda state: callback(state["x"].copy(), state)
+        return lambda state: callback(copy.copy(state["x"]), state)
     return lambda state: callback(state["x"])

@@ -94,8 +94,10 @@ def search(
     if listing:
         # The listings move x itself. Their first evaluation is the start.
         trials = {name: column[1:] for name, column in trials.items()}
-        trials["step"] = (trials["x"] - x[free]) @ along[free] / (along @ along)
-        answer["step"] = float((answer["x"] - x[free]) @ along[free] / (along @ along))
+        axis = np.argmax(abs(along[free]))
+        with np.errstate(all="ignore"):
+            for run in (trials, answer):
+                run["step"] = (run["x"][..., axis] - x[free][axis]) / along[free][axis]
     else:
         del trials["search"]
         answer["fits"] = tables["fits"]
@@ -112,6 +114,8 @@ def search(
 
 def rescale_steps(answer: Result, trials: dict[str, Any], factor: float) -> None:
     """State the steps along a direction that the core was given `factor` times."""
+    if factor == 1:
+        return
     answer["step"] *= factor
     answer["fits"]["step"] *= factor
     trials["slope"] /= factor

@@ -1,0 +1,152 @@
+!> The Kuhn-Tucker test, and conjugate gradients projected on the faces in hand.
+!>
+!> Vermeulen and Snyman (1992) project on one face at most, which zigzags towards a solution that lies on several.
+!> `finish_on_faces` is our addition: it keeps every face that it meets, and drops those that the test frees.
+module pysumt_faces
+    use pysumt_basis, only: project_out
+    use pysumt_kinds, only: dp, largest
+    use pysumt_nonnegative, only: nonnegative_least_squares
+    use pysumt_polytope, only: ON_FACE, PROJECTED, spot_type, walker_type
+    use pysumt_segment, only: AT_FACE, AT_MINIMUM, descend, NOWHERE
+    use pysumt_status, only: CONVERGED, STALLED
+    implicit none (type, external)
+    private
+    public :: test_type, project, finish_on_faces
+
+    type :: test_type
+        real(dp) :: tolerance = 0
+        real(dp) :: unit = 1  !! a gradient that counts as 1
+        real(dp) :: error = 0
+        real(dp), allocatable :: multipliers(:)
+        real(dp), allocatable :: way_down(:)  !! the steepest feasible direction
+    contains
+        procedure, non_overridable :: passes, small
+    end type test_type
+
+contains
+
+    pure real(dp) function small(self, gradient)
+        class(test_type), intent(in) :: self
+        real(dp), intent(in), contiguous :: gradient(:)
+
+        small = self%tolerance*max(self%unit, largest(gradient))
+    end function small
+
+    !> Fits non-negative multipliers to all the constraints that hold with equality, so degeneracy does no harm.
+    logical function passes(self, walker, spot)
+        class(test_type), intent(inout) :: self
+        type(walker_type), intent(in) :: walker
+        type(spot_type), intent(in) :: spot
+        real(dp), allocatable :: normals(:, :), weights(:)
+        integer, allocatable :: active(:)
+        integer :: k
+
+        active = pack([(k, k=1, size(spot%g))], spot%g <= 1e-10_dp*max(walker%scale, norm2(spot%x))*walker%lengths)
+        allocate (normals(size(spot%x), size(active)), weights(size(active)))
+        do k = 1, size(active)
+            call walker%model%inequality_gradient(active(k), normals(:, k))
+        end do
+        call nonnegative_least_squares(normals, spot%gradient, weights)
+        self%way_down = -spot%gradient
+        do k = 1, size(active)
+            self%way_down(:) = self%way_down + weights(k)*normals(:, k)
+        end do
+        self%multipliers = spread(0.0_dp, 1, size(spot%g))
+        self%multipliers(active) = weights
+        self%error = largest(self%way_down)/max(self%unit, largest(spot%gradient))
+        passes = self%error <= self%tolerance
+    end function passes
+
+    !> Step 5: Fletcher-Reeves within the faces in hand, until the projected gradient vanishes (AT_MINIMUM), another
+    !> face `which` is met (AT_FACE), or nothing more is gained (NOWHERE).
+    subroutine project(walker, test, kind, which, ending)
+        type(walker_type), intent(inout) :: walker
+        type(test_type), intent(in) :: test
+        integer, intent(in) :: kind
+        integer, intent(out) :: which, ending
+        real(dp), dimension(walker%model%n) :: down, direction
+        real(dp) :: square, old_square, least_square, old_f
+        integer :: step, room, idle, own
+
+        room = walker%model%n - walker%faces%size
+        own = 0
+        if (walker%faces%size == 1) own = walker%faces%column(1)
+        which = 0
+        idle = 0
+        least_square = huge(1.0_dp)
+        do step = 1, huge(1) - 1
+            down = -walker%here%gradient
+            call project_out(walker%faces, down)
+            square = sum(down**2)
+            ending = AT_MINIMUM
+            if (room == 0 .or. largest(down) <= test%small(walker%here%gradient)/2) return
+            if (step > 1) idle = merge(0, idle + 1, square < least_square .or. walker%here%f < old_f - 1e-13_dp*abs(old_f))
+            least_square = min(least_square, square)
+            ending = NOWHERE
+            if (idle > 2*room + 2) return
+            ! The paper restarts after as many steps as the face has dimensions. Rounding spoils that finite end on an
+            ! ill-conditioned face, so the finishing run restarts far less often.
+            if (step == 1 .or. (mod(step - 1, merge(room, 20*room, kind == PROJECTED)) == 0)) then
+                direction = down
+            else
+                direction = down + (square/old_square)*direction
+                call project_out(walker%faces, direction)
+            end if
+            old_square = square
+            old_f = walker%here%f
+            call descend(walker, direction, which, ending)
+            if (ending == NOWHERE) return
+            call walker%accept(kind, step, merge(which, own, ending == AT_FACE), ending == AT_MINIMUM)
+            if (ending == AT_FACE .or. walker%is_over()) return
+            ending = NOWHERE
+            if (kind == PROJECTED .and. step >= 10*room) return
+        end do
+    end subroutine project
+
+    subroutine finish_on_faces(walker, test)
+        type(walker_type), intent(inout) :: walker
+        type(test_type), intent(inout) :: test
+        real(dp) :: before
+        integer :: k, which, ending, idle
+        logical :: added
+
+        idle = 0
+        do while (.not. walker%is_over())
+            if (test%passes(walker, walker%here)) walker%status = CONVERGED
+            if (walker%is_over()) return
+            if (idle > 2) then
+                walker%status = merge(CONVERGED, STALLED, test%error <= 100*test%tolerance)
+                return
+            end if
+            before = walker%here%f
+            walker%cycles = walker%cycles + 1
+            walker%faces%size = 0
+            do k = 1, size(test%multipliers)
+                if (test%multipliers(k) > 0) added = walker%take_face(k)
+            end do
+            do
+                call return_to_faces(walker)
+                call project(walker, test, ON_FACE, which, ending)
+                if (ending /= AT_FACE .or. walker%is_over()) exit
+                if (.not. walker%take_face(which)) exit
+            end do
+            idle = merge(0, idle + 1, walker%here%f < before - 1e-14_dp*abs(before))
+            if (ending /= NOWHERE .and. idle == 0) cycle
+            if (walker%model%sharpen()) then
+                if (walker%try(walker%here%x)) walker%here = walker%trial
+                idle = 0
+            end if
+        end do
+    end subroutine finish_on_faces
+
+    !> Undoes the drift that rounding causes, before it can carry the point outside.
+    subroutine return_to_faces(walker)
+        type(walker_type), intent(inout) :: walker
+
+        associate (which => walker%faces%column(:walker%faces%size))
+            if (all(walker%here%g(which) >= 0.5_dp*walker%margin()*walker%lengths(which))) return
+        end associate
+        if (walker%try(walker%here%x + walker%onto_faces())) walker%here = walker%trial
+    end subroutine return_to_faces
+
+end module pysumt_faces

@@ -1,0 +1,112 @@
+"""Runs the FORTRAN IV listings and their ports on the same work, and compares them bit for bit.
+
+The listings are reconstructions. Agreement shows that the ports do what those do, not what the lost deck did.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _one_call, problems
+from .._inputs import describe_problem
+from .._methods.sumt import WICK_SEARCHES
+from .._minimize import minimize
+from .._options import choice, count
+from .._progress import progress
+from ._difference import first_difference
+from ._rays import Ray, seeded_rays
+
+__all__ = ["Report", "check", "check_all"]
+
+
+@dataclass
+class Report:
+    """What was compared, and the first difference if there was one."""
+
+    #: For each piece of work: its name, the line search, and the numbers of searches and of trial points.
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    difference: str | None = None
+
+    @property
+    def identical(self) -> bool:
+        return self.difference is None
+
+    def __str__(self) -> str:
+        searches, trials = (sum(row[key] for row in self.rows) for key in ("searches", "trials"))
+        if self.difference is None:
+            return f"No difference in {searches:,} searches and {trials:,} trial points."
+        return f"First difference: {self.difference}"
+
+    def _compare(self, work: str, line_search: str, rays: Iterable[Ray]) -> None:
+        if self.difference is not None:
+            return
+        row: dict[str, Any] = {"work": work, "line_search": line_search, "searches": 0, "trials": 0}
+        self.rows.append(row)
+        for ray in rays:
+            settings = {"line_search": line_search, "as_listed": True, "step_factors": ray.step_factors}
+            problem = describe_problem(x0=ray.x, **ray.problem)
+            port, listing = (
+                _one_call.search(problem, ray.x, ray.direction, ray.r, settings, listing)
+                for listing in (False, True)
+            )
+            row["searches"] += 1
+            row["trials"] += len(port["trials"]["value"])
+            if difference := first_difference(listing, port):
+                self.difference = f"{work}, {line_search} search {row['searches']} ({ray.kind}): {difference}"
+                return
+
+
+def _searches_met(kwargs: dict[str, Any], line_search: str) -> Iterator[Ray]:
+    options = {"line_search": line_search, "as_listed": True, "trace": True}
+    searches = minimize(**kwargs, method="sumt", options=options).get("trace", {}).get("searches")
+    problem = {name: value for name, value in kwargs.items() if name != "x0"}
+    for k in range(0 if searches is None else len(searches["r"])):
+        if np.any(searches["direction"][k]):
+            yield Ray("met while solving", problem, searches["x"][k], searches["direction"][k], searches["r"][k])
+
+
+def check(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    *,
+    args: Any = (),
+    jac: Any = None,
+    hess: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    line_search: str | None = None,
+) -> Report:
+    """Compare listing and port on every search that SUMT meets while solving this problem.
+
+    The arguments are those of `pysumt.minimize`, and the functions must give the same value each time.
+    `line_search` picks one of "golden", "cubic" and "quadratic". The listings hold 100 variables and 200
+    constraints, bounds included.
+    """
+    chosen = WICK_SEARCHES if line_search is None else (choice(*WICK_SEARCHES)("line_search", line_search),)
+    kwargs = dict(fun=fun, x0=x0, args=args, jac=jac, hess=hess, bounds=bounds, constraints=constraints)
+    _one_call.check_listing_size(describe_problem(**kwargs, check_size=_one_call.check_size))
+    report = Report()
+    for name in chosen:
+        report._compare("your problem", name, _searches_met(kwargs, name))
+    if not any(row["searches"] for row in report.rows):
+        raise ValueError("SUMT made no search from x0, so there is nothing to compare; try another start")
+    return report
+
+
+def check_all(rays: int = 1500, seed: int = 1976) -> Report:
+    """The check behind `pysumt fidelity`: Wick's seven problems, then this many seeded rays for each search."""
+    rays, seed = count(0)("rays", rays), count(0)("seed", seed)
+    report = Report()
+    work = [(name, search) for name in (*(f"wick{k}" for k in range(1, 8)), "") for search in WICK_SEARCHES]
+    for name, search in progress(work, "fidelity"):
+        if name:
+            problem = problems.get(name)
+            report._compare(problem.label, search, _searches_met(problem.kwargs(), search))
+        else:
+            report._compare("seeded rays", search, seeded_rays(rays, seed))
+    return report
