@@ -20,6 +20,9 @@ contains
         call options%get("knobs", given)
         if (allocated(given)) knobs = given
         call options%get("stay_inside", method%stay_inside)
+        call options%get("warm_x", method%warm_x)
+        call options%get("warm_rows", method%warm_rows)
+        call options%get("warm_bounds", method%warm_bounds)
         allocate (solver, source=method)
     end subroutine read_primal_dual_options
 

@@ -68,7 +68,7 @@ contains
             call answer%put("inequalities", evaluator%constraints(:m))
             call answer%put("equalities", evaluator%constraints(m + 1:))
             if (order < 1 .or. verdict == OUTSIDE) return
-            defined = model%sharpen()
+            model%differences%second_order = .true.
             call evaluator%grad(self%ray%gradient)
             call answer%put("gradient", self%ray%gradient)
             if (order < 2) return

@@ -31,6 +31,9 @@ contains
             was_guarded = model%guarded
             model%guarded(:) = .true.
             call model%derivatives(base%x, defined, gradient)
+            if (defined) then
+                if (model%sharpen(base%x)) call model%derivatives(base%x, defined, gradient)
+            end if
             if (defined) call inward_direction(model, base%g, 1e-4_dp*steps, inward, tilted)
             model%guarded(:) = was_guarded
             if (.not. defined) return

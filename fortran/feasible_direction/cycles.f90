@@ -123,7 +123,7 @@ contains
         optimal = test%passes(walker, walker%trial)
         if (.not. (optimal .or. complete)) return
         call walker%accept(AT_VERTEX, 0, 0, .false.)
-        if (optimal) walker%status = CONVERGED
+        if (optimal .and. walker%model%exact_first) walker%status = CONVERGED
         memory%finished = .true.
     end subroutine try_vertex
 

@@ -112,6 +112,7 @@ contains
 
         idle = 0
         do while (.not. walker%is_over())
+            if (.not. walker%model%exact_first) call sharpen(walker, test)
             if (test%passes(walker, walker%here)) walker%status = CONVERGED
             if (walker%is_over()) return
             if (idle > 2) then
@@ -131,13 +132,19 @@ contains
                 if (.not. walker%take_face(which)) exit
             end do
             idle = merge(0, idle + 1, walker%here%f < before - 1e-14_dp*abs(before))
-            if (ending /= NOWHERE .and. idle == 0) cycle
-            if (walker%model%sharpen()) then
-                if (walker%try(walker%here%x)) walker%here = walker%trial
-                idle = 0
-            end if
+            if (idle > 0) call sharpen(walker, test)
         end do
     end subroutine finish_on_faces
+
+    subroutine sharpen(walker, test)
+        type(walker_type), intent(inout) :: walker
+        type(test_type), intent(inout) :: test
+
+        if (walker%model%sharpen(walker%here%x)) then
+            if (walker%try(walker%here%x)) walker%here = walker%trial
+        end if
+        test%tolerance = max(test%tolerance, 10*walker%model%gradient_noise())
+    end subroutine sharpen
 
     !> Undoes the drift that rounding causes, before it can carry the point outside.
     subroutine return_to_faces(walker)

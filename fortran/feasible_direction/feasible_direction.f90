@@ -40,13 +40,12 @@ contains
             if (walker%try(walker%here%x)) then
                 walker%here = walker%trial
                 test%tolerance = merge(self%tolerance, merge(1e-9_dp, 1e-7_dp, model%exact_first), self%tolerance > 0)
-                if (model%problem%single_precision) test%tolerance = max(test%tolerance, 1e-4_dp)
                 test%unit = max(min(1.0_dp, max(largest(walker%here%gradient), abs(walker%here%f)/max(1.0_dp, largest(x)))), &
                                 1e-6_dp*largest(walker%here%gradient), tiny(1.0_dp))
                 call model%report(0, walker%here%x, walker%here%f, walker%here%g, none)
                 call walk(self, walker, test)
                 optimal = test%passes(walker, walker%here)
-                if (optimal .and. walker%status == ITERATION_LIMIT) walker%status = CONVERGED
+                if (optimal .and. model%exact_first .and. walker%status == ITERATION_LIMIT) walker%status = CONVERGED
                 result%g_multipliers = test%multipliers
                 result%optimality = largest(test%way_down)
             else

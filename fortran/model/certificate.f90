@@ -5,7 +5,7 @@ module pysumt_certificate
     use pysumt_nonnegative, only: nonnegative_least_squares
     implicit none (type, external)
     private
-    public :: kuhn_tucker_error, improve_multipliers
+    public :: improve_multipliers
 
 contains
 
@@ -25,18 +25,22 @@ contains
 
     !> Replaces z and y by least-squares multipliers, if those lower the error. The Jacobian must belong to x.
     !> Only the inequalities with the largest z take part, and a problem too large to do quickly is left alone.
-    subroutine improve_multipliers(model, x, g, gradient, z, y, unit, error)
+    subroutine improve_multipliers(model, x, g, gradient, z, y, unit, error, enough)
         type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:), g(:), gradient(:)
         real(dp), intent(inout), contiguous :: z(:), y(:)
         real(dp), intent(in) :: unit
         real(dp), intent(out) :: error
+        real(dp), intent(in), optional :: enough  !! an error that need not be improved
         real(dp), allocatable :: matrix(:, :), solution(:), right(:)
         real(dp) :: new_z(size(z)), sizes(size(x)), threshold, new_error
         integer, allocatable :: near(:)
         integer :: n, p, k
 
         error = kuhn_tucker_error(model, x, g, gradient, z, y, unit)
+        if (present(enough)) then
+            if (error <= enough) return
+        end if
         n = model%n
         p = model%equalities
         sizes = max(1.0_dp, abs(x))

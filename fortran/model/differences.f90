@@ -10,7 +10,6 @@ module pysumt_differences
     type :: differences_type
         logical :: second_order = .false.  !! two probes for each variable in place of one
         real(dp) :: noise = epsilon(1.0_dp)  !! the relative error of a function value
-        logical :: unchanged = .false.  !! whether the last differences of the objective were all exactly zero
         logical, allocatable :: missing(:)  !! for each nonlinear row, whether its gradient is to be differenced
         ! A sample holds the nonlinear rows, after the objective in place 0.
         real(dp), allocatable, private :: base(:), near(:), far(:), slope(:)
@@ -81,7 +80,6 @@ contains
         end do
         if (.not. present(gradient)) return
         if (any(gradient /= gradient)) call differentiate_at_corner(self, model, x, gradient)
-        self%unchanged = all(gradient == 0)
     end subroutine estimate
 
     !> Completes the entries of the gradient for which neither side of the axis was inside.

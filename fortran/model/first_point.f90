@@ -62,12 +62,13 @@ contains
             if (push > 0) done = done .and. all(g > 0 .and. .not. g < 0.1_dp*before .or. .not. model%guarded)
             if (done .or. model%halted() .or. all(direction == 0)) exit
             direction = direction/4
-            if (attempt /= 20) cycle
+            if (attempt /= 20 .or. model%guards_settled) cycle
             ! An inequality that holds only by rounding leaves no room, and cannot be guarded.
-            where (before(model%last_bound + 1:) < 1e-12_dp) model%guarded(model%last_bound + 1:) = .false.
+            where (before < 1e-12_dp .and. .not. model%keep_feasible) model%guarded = .false.
             direction = direction*4.0_dp**10
         end do
         if (done) x = x + direction
+        model%guards_settled = .true.
     end subroutine push_inside
 
 end module pysumt_first_point

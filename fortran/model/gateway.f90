@@ -22,6 +22,7 @@ module pysumt_gateway
         !> The inequalities outside which the objective must not be called. A solver sets all but the bounds'.
         logical, allocatable :: guarded(:)
         logical, allocatable :: keep_feasible(:)  !! for each inequality, whether the user asked for that guard
+        logical :: guards_settled = .false.  !! whether the start has been left, after which no guard may be lifted
         integer, allocatable :: first_row(:)  !! of each block, and one past the last
         real(dp), allocatable :: row_values(:)  !! scaled, from the last call of `constraints`
         type(memo_type), private :: objectives, nonlinear_rows

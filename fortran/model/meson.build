@@ -7,6 +7,7 @@ library_sources += files(
   'memo.f90',
   'minimize.f90',
   'model.f90',
+  'noise.f90',
   'problem.f90',
   'scaling.f90',
   'solver.f90',

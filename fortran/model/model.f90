@@ -3,6 +3,7 @@ module pysumt_model
     use pysumt_differences, only: differences_type
     use pysumt_gateway, only: gateway_type
     use pysumt_kinds, only: dp, all_finite, is_finite, not_a_number
+    use pysumt_noise, only: measured_noise
     use pysumt_problem, only: problem_type, progress_type
     use pysumt_status, only: ABORTED, OUT_OF_MEMORY, STOPPED
     use pysumt_stencil, only: axis_steps, inward_direction
@@ -15,6 +16,7 @@ module pysumt_model
         type(differences_type) :: differences
         logical :: exact_first = .false.  !! whether the user gave every first derivative
         logical :: exact_second = .false.  !! and every second derivative
+        logical :: sharpened = .false.
         logical :: tracing = .false.
         type(table_type) :: iterations
         real(dp), allocatable, private :: weights(:)
@@ -22,6 +24,7 @@ module pysumt_model
         procedure, non_overridable :: start
         procedure, non_overridable :: derivatives
         procedure, non_overridable :: sharpen
+        procedure, non_overridable :: gradient_noise
         procedure, non_overridable :: hessian
         procedure, non_overridable :: stationarity
         procedure, non_overridable :: report
@@ -88,13 +91,35 @@ contains
         self%differences%second_order = .true.
     end subroutine coarsen
 
-    !> Makes later differences more accurate, at a higher cost. False if nothing more can be done.
-    logical function sharpen(self)
+    !> Measures the functions' noise near x, and makes later differences of second order. This is done once.
+    !> True if values or derivatives are now to be taken differently.
+    logical function sharpen(self, x, with_objective)
         class(model_type), intent(inout) :: self
+        real(dp), intent(in), contiguous :: x(:)
+        logical, intent(in), optional :: with_objective  !! false where the objective may not be called
+        real(dp) :: noise
+        logical :: callable
 
+        sharpen = .false.
+        if (self%sharpened) return
+        self%sharpened = .true.
+        callable = .true.
+        if (present(with_objective)) callable = with_objective
+        noise = min(measured_noise(self, x, callable), 1e-5_dp)
         sharpen = .not. (self%exact_first .or. self%differences%second_order)
         self%differences%second_order = .true.
+        if (noise < 100*self%differences%noise) return
+        self%differences%noise = noise
+        sharpen = .true.
     end function sharpen
+
+    !> The relative accuracy to be expected of a gradient.
+    pure real(dp) function gradient_noise(self)
+        class(model_type), intent(in) :: self
+
+        gradient_noise = self%differences%noise
+        if (.not. self%exact_first) gradient_noise = gradient_noise**(2/3.0_dp)
+    end function gradient_noise
 
     !> The Hessian of f_weight f + sum(g_weights g) + sum(h_weights h). With f_weight zero the objective is not called.
     !>

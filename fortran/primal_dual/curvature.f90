@@ -15,7 +15,6 @@ module pysumt_curvature
         logical :: differenced = .false.  !! whether the missing parts are differenced instead
         integer :: updates = 0
         real(dp), allocatable :: definite(:, :)  !! by damped BFGS
-        real(dp), allocatable :: indefinite(:, :)  !! by symmetric rank-one updates
         real(dp), allocatable, private :: weights(:), change(:), step(:), image(:)
     contains
         procedure, non_overridable :: reserve
@@ -35,7 +34,7 @@ contains
         self%estimated = .not. model%exact_second
         if (.not. self%estimated) return
         n = model%n
-        allocate (self%definite(n, n), self%indefinite(n, n), self%weights(model%rows), self%change(n), self%step(n), &
+        allocate (self%definite(n, n), self%weights(model%rows), self%change(n), self%step(n), &
                   self%image(n), stat=failure)
         if (failure /= 0) model%status = OUT_OF_MEMORY
     end subroutine reserve
@@ -51,25 +50,19 @@ contains
         do j = 1, size(self%step)
             self%definite(j, j) = diagonal
         end do
-        self%indefinite(:, :) = self%definite
     end subroutine reset
 
-    subroutine evaluate(self, model, point, w, bold)
+    subroutine evaluate(self, model, point, w)
         class(curvature_type), intent(inout) :: self
         type(model_type), intent(inout) :: model
         type(iterate_type), intent(in) :: point
         real(dp), intent(out), contiguous :: w(:, :)
-        logical, intent(in) :: bold
         logical :: defined
 
         call model%hessian(point%x, 1.0_dp, -point%z, -point%y, w, defined, given_only=.not. self%differenced)
         if (.not. defined) w = 0
         if (.not. self%estimated .or. (self%differenced .and. defined)) return
-        if (bold) then
-            w = w + self%indefinite
-        else
-            w = w + self%definite
-        end if
+        w = w + self%definite
     end subroutine evaluate
 
     !> Notes the old point's gradients, with the new point's multipliers, while the Jacobian is still the old one.
@@ -106,7 +99,6 @@ contains
             call self%reset(merge(observed/dot_product(self%step, self%step), norm2(self%change)/norm2(self%step), on(11, 1)))
         end if
         self%updates = self%updates + 1
-        if (on(12, 0)) call update_rank_one(self)
         call update_bfgs(self, observed)
     end subroutine after_step
 
@@ -141,19 +133,5 @@ contains
             self%definite(:, j) = shrink*self%definite(:, j) + (self%change(j)*self%change - self%image(j)*self%image)
         end do
     end subroutine update_bfgs
-
-    subroutine update_rank_one(self)
-        type(curvature_type), intent(inout) :: self
-        real(dp) :: denominator
-        integer :: j
-
-        self%image(:) = -self%change
-        call add_columns(self%indefinite, self%step, self%image)
-        denominator = -dot_product(self%image, self%step)
-        if (abs(denominator) <= knob(16, 1e-4)*norm2(self%image)*norm2(self%step)) return
-        do j = 1, size(self%step)
-            self%indefinite(:, j) = self%indefinite(:, j) + (self%image(j)*self%image)*(1/denominator)
-        end do
-    end subroutine update_rank_one
 
 end module pysumt_curvature

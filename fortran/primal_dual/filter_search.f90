@@ -55,12 +55,11 @@ contains
     end function barrier_slope
 
     !> Leaves the accepted point, without its derivatives and multipliers, in `work%trial`.
-    subroutine search(self, work, model, fraction, longest, max_trials, found)
+    subroutine search(self, work, model, fraction, max_trials, found)
         class(filter_type), intent(inout) :: self
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(inout) :: model
         real(dp), intent(in) :: fraction  !! of the way to a boundary
-        real(dp), intent(in) :: longest
         integer, intent(in) :: max_trials
         logical, intent(out) :: found
         type(entry_type) :: here, there
@@ -73,7 +72,7 @@ contains
         rounding = 10*model%differences%noise*(abs(here%f) + work%r*abs(here%logs))
         floor = 1e-3_dp*work%tolerance
         capped = self%reach*max(1.0_dp, largest(work%point%x))/max(largest(work%move%x), tiny(1.0_dp))
-        step = min(step_to_boundary(work%point%s, work%move%s, fraction), capped, longest)
+        step = min(step_to_boundary(work%point%s, work%move%s, fraction), capped)
         shortest = 1e-14_dp*step
         if (here%infeasibility > work%tolerance) shortest = min(knob(32, 1e-4)*step, 1e-2_dp*capped)
         found = .false.

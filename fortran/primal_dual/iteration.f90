@@ -1,185 +1,183 @@
-!> The main loop of the primal-dual method.
+!> The main loop of the primal-dual method, and what it does when a step fails.
 module pysumt_iteration
     use pysumt_knobs
-    use pysumt_filter_search, only: barrier_slope, filter_type
-    use pysumt_iterate, only: iterate_type, step_to_boundary
-    use pysumt_kinds, only: dp, all_finite, is_finite, largest
+    use pysumt_barrier, only: barrier_type
+    use pysumt_filter_search, only: filter_type
+    use pysumt_kinds, only: dp, largest
     use pysumt_model, only: model_type
-    use pysumt_newton_move, only: aim_at, factor_newton_system, probe_barrier
-    use pysumt_optimality, only: errors_type, measure
+    use pysumt_optimality, only: errors_type, is_acceptable, is_solution, measure, optimality
     use pysumt_restoration, only: restore, violation_norm
-    use pysumt_start, only: evaluate_objective, fit_equality_multipliers, guess_multipliers
-    use pysumt_status
+    use pysumt_start, only: evaluate_objective, fit_equality_multipliers
+    use pysumt_status, only: CONVERGED, ITERATION_LIMIT, RUNNING, STALLED, UNBOUNDED
+    use pysumt_step, only: take_step
     use pysumt_workspace, only: workspace_type
     implicit none (type, external)
     private
     public :: iterate
 
+    !> Signs that the iteration is getting nowhere.
+    type :: watch_type
+        real(dp) :: least_error = huge(1.0_dp), least_f = huge(1.0_dp), least_violation = huge(1.0_dp)
+        integer :: slow = 0  !! steps since the error was last cut to a quarter
+        integer :: idle = 0  !! steps since the error, the objective or the violation last set a clear record
+        integer :: short = 0, tiny = 0  !! steps in a row that were cut very short, or hardly moved x
+        integer :: failures = 0
+    end type watch_type
+
 contains
 
-    subroutine iterate(work, model, status)
+    !> Runs from a point whose multipliers are set. With `cautious`, r is only ever lowered, and slowly.
+    subroutine iterate(work, model, cautious, status)
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(inout) :: model
+        logical, intent(in) :: cautious
         integer, intent(out) :: status
         type(filter_type) :: filter
+        type(barrier_type) :: barrier
         type(errors_type) :: errors
-        real(dp) :: history(4), error, fraction, reach, least_shift, dual_step, tol, dual_tol, best_error, old_step, theta
-        logical :: free, found, corrected, tiny_move
-        integer :: failures, short, stagnant, tiny_moves
+        type(watch_type) :: watch
+        real(dp) :: first_f
+        logical :: found, changed
 
-        associate (point => work%point, trial => work%trial, move => work%move)
-            call filter%start(point%infeasibility())
-            call work%curvature%reset(max(knob(17, 1.), knob(18, 0.)*largest(point%gradient)))
-            free = on(70, 1)
-            work%r = 0.1_dp
-            history = huge(1.0_dp)
-            best_error = huge(1.0_dp)
-            failures = 0
-            short = 0
-            stagnant = 0
-            tiny_moves = 0
-            least_shift = 0
-            tol = work%tolerance
-            dual_tol = tol*merge(knob(71, 1.), merge(knob(72, 10.), knob(73, 100.), model%exact_first), model%exact_second)
-            do
-                errors = measure(model, point, tol)
-                if (on(99, 0)) print '(i4,es16.8,12es9.1,l2,i3)', work%iterations, point%f/model%f_scale, errors%primal, errors%dual, &
-                    errors%complementarity, work%r, work%step, dual_step, work%system%shift, largest(move%x), largest(point%y), largest(point%z), errors%strict_stationarity, errors%strict_gap, free, filter%trials
-                call model%report(work%iterations, point%x, point%f, point%g, point%h, &
-                                  maxval(abs(point%residual)/model%x_unit)/model%f_scale, work%r, work%step)
-                status = CONVERGED
-                if (errors%strict_violation <= tol .and. errors%strict_stationarity <= dual_tol .and. errors%strict_gap <= tol) return
-                error = max(errors%strict_violation, errors%strict_stationarity, errors%strict_gap)
-                stagnant = merge(0, stagnant + 1, error < 0.5_dp*best_error)
-                if (stagnant == 0) best_error = error
-                if (stagnant >= 8 .and. error <= 100*tol) return
-                if (tiny_moves >= 2 .and. acceptable()) return
-                status = ITERATION_LIMIT
-                if (work%iterations >= work%max_iterations .or. model%halted()) return
-                status = UNBOUNDED
-                if (largest(point%x) > 1e20_dp .or. point%f < -1e30_dp) return
-
-                error = max(errors%primal, errors%dual, errors%complementarity)
-                if (free) then
-                    if (error > 0.9999_dp*maxval(history) .and. model%inequalities > 0) then
-                        free = .false.
-                        work%r = max(knob(74, 0.8)*point%mean_complementarity(), errors%least_r, min(knob(75, 0.)*error, 0.1_dp))
-                        call filter%clear()
-                    else
-                        history = [history(2:), error]
-                    end if
-                else if (max(errors%primal, errors%dual, largest(point%s*point%z - work%r)) <= knob(76, 10.)*work%r) then
-                    free = on(70, 1) .and. (error < maxval(history) .or. on(77, 0))
-                    if (free) history = [history(2:), error]
-                    work%r = max(min(0.2_dp*work%r, work%r**1.5_dp), errors%least_r)
-                    call filter%clear()
-                end if
-
-                call factor_newton_system(work, model, least_shift, found)
-                if (found) then
-                    corrected = .false.
-                    if (free .and. model%inequalities > 0) then
-                        call probe_barrier(work, model, work%r, reach)
-                        work%r = max(work%r, errors%least_r, &
-                                     min(knob(78, 0.01)*max(errors%primal, errors%dual), knob(79, 0.2)*point%mean_complementarity()))
-                        corrected = reach > knob(80, 0.1)
-                        if (on(81, 1)) call filter%clear()
-                    end if
-                    fraction = max(knob(82, 0.99), 1 - min(error, work%r))
-                    fraction = min(fraction, 1 - knob(83, 1e-6))
-                    if (model%inequalities == 0) fraction = 1
-                    found = .false.
-                    if (corrected) then
-                        call aim_at(work, model, work%r, .true., .true.)
-                        if (all_finite(move%x) .and. step_to_boundary(point%s, move%s, 1.0_dp) >= knob(84, 0.9)*reach) then
-                            call filter%search(work, model, fraction, 1.0_dp, 1, found)
-                        end if
-                    end if
-                    if (.not. found) then
-                        call aim_at(work, model, work%r, .false., .true.)
-                        if (all_finite(move%x)) call filter%search(work, model, fraction, 1.0_dp, 60, found)
-                    end if
-                end if
-                if (found) then
-                    dual_step = step_to_boundary(point%z, move%z, fraction)
-                    if (on(85, 0)) dual_step = min(dual_step, max(work%step, knob(85, 0.)))
-                    trial%z(:) = point%z + dual_step*move%z
-                    trial%z(:) = min(max(trial%z, knob(86, 1e-10)*work%r/trial%s), 1e10_dp*work%r/trial%s)
-                    trial%y(:) = point%y + merge(dual_step, work%step, on(87, 0))*move%y
-                    call work%curvature%before_step(model, point, trial)
-                    call model%derivatives(trial%x, found, trial%gradient)
-                    if (found) then
-                        call work%curvature%after_step(model, trial)
-                        tiny_move = all(abs(trial%x - point%x) <= 1e-13_dp*max(1.0_dp, abs(point%x)))
-                        tiny_moves = merge(tiny_moves + 1, 0, tiny_move)
-                        theta = point%infeasibility()
-                        call point%copy(trial)
-                        call point%update_residual(model)
-                        work%iterations = work%iterations + 1
-                        short = merge(short + 1, 0, work%step < knob(88, 0.02) .and. errors%violation > 100*tol)
-                        if (filter%trials > knob(89, 3.)) then
-                            least_shift = knob(90, 0.)*max(work%system%shift, 1e-4_dp)
-                        else
-                            least_shift = merge(least_shift/4, 0.0_dp, least_shift > 1e-6_dp)
-                        end if
-                        if (short < knob(91, 8.) .and. tiny_moves < 6) cycle
-                    else
-                        call model%derivatives(point%x, found, point%gradient)
-                    end if
-                end if
-                if (model%halted()) return
-
-                ! No step was found.
-                if (on(99, 0)) print *, "failure", short, tiny_moves, filter%trials
-                failures = failures + 1
-                short = 0
-                tiny_moves = 0
-                errors = measure(model, point, tol)
-                status = CONVERGED
-                if (max(errors%strict_violation, errors%strict_stationarity, errors%strict_gap) <= 100*tol) return
-                if (errors%violation <= 1e3_dp*tol) then
-                    if (model%sharpen()) then
-                        call model%derivatives(point%x, found, point%gradient)
-                        call point%update_residual(model)
-                        call filter%clear()
-                        cycle
-                    end if
-                end if
-                if (acceptable()) return
-                status = STALLED
-                if (failures > 30) return
-                if (errors%violation > tol) then
-                    call restore(work, model, max(knob(92, 0.1)*violation_norm(point), 0.1_dp*tol), status)
-                    if (status /= RUNNING) return
-                    call evaluate_objective(model, point, found)
-                    status = STALLED
-                    if (.not. found) return
-                    point%s(:) = merge(point%g, max(point%g, point%s), model%guarded)
-                    work%r = max(min(work%r, 1.0_dp), knob(93, 0.01)*violation_norm(point))
-                    point%z(:) = min(work%r/point%s, 1e3_dp)
-                    call fit_equality_multipliers(work, model)
-                    if (on(94, 1)) call work%curvature%reset(1.0_dp)
-                else
-                    point%s(:) = merge(point%g, max(point%g, min(point%s, tol)), model%guarded)
-                    work%r = max(work%r, min(0.01_dp*errors%dual, 0.1_dp))
-                    point%z(:) = min(work%r/point%s, max(point%z, 1.0_dp))
-                    call fit_equality_multipliers(work, model)
-                    call work%curvature%reset(1.0_dp)
-                    least_shift = 1e-4_dp*10.0_dp**min(failures, 6)
-                end if
-                call filter%clear()
-                history = huge(1.0_dp)
-                free = on(95, 0)
-                work%system%last_shift = 0
-            end do
-        end associate
-
-    contains
-
-        logical function acceptable()
-            acceptable = errors%violation <= tol .and. max(errors%stationarity, errors%gap) <= 100*tol
-        end function acceptable
-
+        call filter%start(work%point%infeasibility())
+        call work%curvature%reset(1.0_dp)
+        barrier = barrier_type(.not. cautious, cautious)
+        work%least_shift = 0
+        first_f = work%point%f
+        do
+            work%tolerance = max(work%tolerance, 3*model%differences%noise)
+            errors = measure(model, work%point, work%tolerance)
+            if (on(99, 0)) print '(i4,es16.8,11es9.1,l2,i3)', work%iterations, work%point%f/model%f_scale, errors%primal, errors%dual, &
+                errors%complementarity, work%r, work%step, work%system%shift, largest(work%move%x), largest(work%point%y), largest(work%point%z), errors%strict%stationarity, errors%strict%gap, barrier%free, filter%trials
+            call work%note_point(errors%strict%violation)
+            call work%report(model, optimality(model, work%point))
+            call observe(watch, work, errors)
+            status = verdict(work, model, errors, watch, first_f)
+            if (status == CONVERGED .and. .not. model%exact_first) then
+                if (has_sharpened(work, model, filter)) cycle
+            end if
+            if (status /= RUNNING .or. model%halted()) return
+            call barrier%review(work, errors, changed)
+            if (changed) call filter%clear()
+            call take_step(work, model, filter, errors, barrier%free, found)
+            if (model%halted()) return
+            watch%short = merge(watch%short + 1, 0, work%step < knob(88, 0.02) .and. errors%scaled%violation > 100*work%tolerance)
+            watch%tiny = merge(watch%tiny + 1, 0, work%distance <= 1e-13_dp)
+            if (.not. found .or. watch%tiny > 1 .or. (filter%trials > 10 .and. .not. model%exact_first)) then
+                if (has_sharpened(work, model, filter)) cycle
+            end if
+            if (found .and. watch%short < knob(91, 8.) .and. watch%tiny < 6) cycle
+            if (on(99, 0)) print *, "failure", watch%short, watch%tiny, filter%trials
+            call recover(work, model, watch, status)
+            if (status /= RUNNING) return
+            call filter%clear()
+            barrier = barrier_type(on(95, 0) .and. .not. cautious, cautious)
+        end do
     end subroutine iterate
+
+    pure subroutine observe(watch, work, errors)
+        type(watch_type), intent(inout) :: watch
+        type(workspace_type), intent(in) :: work
+        type(errors_type), intent(in) :: errors
+
+        watch%slow = watch%slow + 1
+        watch%idle = watch%idle + 1
+        if (errors%worst < watch%least_error/4) then
+            watch = watch_type(errors%worst, watch%least_f, watch%least_violation, 0, 0, watch%short, watch%tiny, watch%failures)
+        end if
+        if (errors%scaled%violation > 100*work%tolerance .and. errors%scaled%violation < 0.9_dp*watch%least_violation) then
+            watch%least_violation = errors%scaled%violation
+            watch%idle = 0
+        end if
+        if (errors%scaled%violation <= max(1e-4_dp, watch%least_violation) &
+            .and. work%point%f < watch%least_f - 1e-4_dp*abs(work%point%f) - 1e3_dp*errors%least_r) then
+            watch%least_f = work%point%f
+            watch%idle = 0
+        end if
+    end subroutine observe
+
+    integer function verdict(work, model, errors, watch, first_f) result(status)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        type(errors_type), intent(in) :: errors
+        type(watch_type), intent(in) :: watch
+        real(dp), intent(in) :: first_f
+
+        status = CONVERGED
+        if (is_solution(errors, model, work%tolerance)) return
+        if (watch%tiny == 2 .or. (watch%slow > 0 .and. mod(watch%slow, nint(knob(45, 4.))) == 0)) then
+            if (is_acceptable(work, model, errors, stuck=watch%tiny == 2)) return
+        end if
+        associate (point => work%point)
+            status = RUNNING
+            if (watch%idle > knob(46, 100.)) status = STALLED
+            if (largest(point%x) > 1e20_dp .or. point%f < -1e30_dp) then
+                status = merge(UNBOUNDED, STALLED, point%f < first_f - 10 &
+                               .and. errors%scaled%violation <= 1e-6_dp*max(1.0_dp, largest(point%x)))
+            end if
+        end associate
+        if (status == STALLED) then
+            if (is_acceptable(work, model, errors, stuck=.true.)) status = CONVERGED
+        end if
+        if (status == RUNNING .and. work%iterations >= work%max_iterations) status = ITERATION_LIMIT
+    end function verdict
+
+    !> Whether the point's derivatives have just been made more accurate, or its noise found.
+    logical function has_sharpened(work, model, filter)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        type(filter_type), intent(inout) :: filter
+        logical :: defined
+
+        has_sharpened = model%sharpen(work%point%x)
+        if (.not. has_sharpened) return
+        call model%derivatives(work%point%x, defined, work%trial%gradient)
+        if (defined) work%point%gradient(:) = work%trial%gradient
+        call work%point%update_residual(model)
+        if (model%differences%noise > 1e-12_dp) call work%curvature%reset(1.0_dp)
+        work%least_shift = 0
+        call filter%clear()
+    end function has_sharpened
+
+    !> After a failed step: lowers the violation if there is any, and starts the multipliers and the curvature afresh.
+    subroutine recover(work, model, watch, status)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        type(watch_type), intent(inout) :: watch
+        integer, intent(out) :: status
+        type(errors_type) :: errors
+        logical :: defined
+
+        watch%failures = watch%failures + 1
+        watch%short = 0
+        watch%tiny = 0
+        associate (point => work%point)
+            errors = measure(model, point, work%tolerance)
+            status = CONVERGED
+            if (is_acceptable(work, model, errors, stuck=.true.)) return
+            status = STALLED
+            if (watch%failures > knob(47, 12.)) return
+            work%least_shift = 0
+            if (errors%scaled%violation > work%tolerance) then
+                call restore(work, model, max(knob(92, 0.1)*violation_norm(point), 0.1_dp*work%tolerance), status)
+                if (status /= RUNNING) return
+                call evaluate_objective(model, point, defined)
+                status = STALLED
+                if (.not. defined) return
+                point%s(:) = merge(point%g, max(point%g, point%s), model%guarded)
+                work%r = max(min(work%r, 1.0_dp), knob(93, 0.01)*violation_norm(point))
+                point%z(:) = min(work%r/point%s, 1e3_dp)
+            else
+                point%s(:) = merge(point%g, max(point%g, min(point%s, work%tolerance)), model%guarded)
+                work%r = max(work%r, min(0.01_dp*errors%dual, 0.1_dp))
+                point%z(:) = min(work%r/point%s, max(point%z, 1.0_dp))
+                work%least_shift = 1e-4_dp*10.0_dp**min(watch%failures, 6)
+            end if
+        end associate
+        call fit_equality_multipliers(work, model)
+        call work%curvature%reset(1.0_dp)
+        work%system%last_shift = 0
+        status = RUNNING
+    end subroutine recover
 
 end module pysumt_iteration

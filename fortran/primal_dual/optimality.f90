@@ -1,18 +1,25 @@
 !> Measures how far a point is from the Kuhn-Tucker conditions.
 module pysumt_optimality
-    use pysumt_knobs
+    use pysumt_certificate, only: improve_multipliers
     use pysumt_iterate, only: iterate_type
     use pysumt_kinds, only: dp, largest
     use pysumt_model, only: model_type
+    use pysumt_workspace, only: workspace_type
     implicit none (type, external)
     private
-    public :: errors_type, measure
+    public :: errors_type, measure, relative_violation, is_solution, is_acceptable, optimality
+
+    !> The relative errors that end the iteration.
+    type :: relative_type
+        real(dp) :: violation = 0, stationarity = 0, gap = 0
+    end type relative_type
 
     type :: errors_type
-        real(dp) :: primal = 0, dual = 0, complementarity = 0  !! scaled, to steer the iteration
-        !> Relative errors, to end it. The strict ones hold in the user's units too.
-        real(dp) :: violation = 0, strict_violation = 0, stationarity = 0, strict_stationarity = 0, gap = 0, strict_gap = 0
-        real(dp) :: least_r = 0
+        real(dp) :: primal = 0, dual = 0, complementarity = 0  !! these steer the iteration
+        type(relative_type) :: scaled
+        type(relative_type) :: strict  !! in the user's units, where those are the finer
+        real(dp) :: least_r = 0  !! small enough for the strict gap
+        real(dp) :: worst = 0  !! of the strict errors
     end type errors_type
 
 contains
@@ -22,20 +29,14 @@ contains
         type(iterate_type), intent(in) :: point
         real(dp), intent(in) :: tolerance
         type(errors_type) :: errors
-        real(dp) :: unit, size, residual, slope, gap, multipliers
-        integer :: j, k
+        real(dp) :: unit, size, residual, slope, gap, multipliers, crowd
+        integer :: j
 
         multipliers = max(1.0_dp, (sum(point%z) + sum(abs(point%y)))/(100*max(1, model%inequalities + model%equalities)))
         errors%primal = point%largest_infeasibility()
         errors%dual = largest(point%residual)/multipliers
         errors%complementarity = max(0.0_dp, maxval(point%s*point%z))/multipliers
-
-        do k = model%last_bound + 1, model%inequalities
-            if (point%g(k) < 0) call count_violation(-point%g(k), model%source(k), model%limit(k))
-        end do
-        do k = 1, model%equalities
-            call count_violation(abs(point%h(k)), model%equality_row(k), model%equality_limit(k))
-        end do
+        call relative_violation(model, point, errors%scaled%violation, errors%strict%violation)
 
         unit = min(1.0_dp, model%f_scale)
         residual = 0
@@ -45,25 +46,88 @@ contains
             residual = max(residual, size*abs(point%residual(j)))
             slope = max(slope, size*abs(point%gradient(j)))
         end do
-        errors%stationarity = residual/max(1.0_dp, slope)
-        errors%strict_stationarity = residual/max(unit, slope)
-        gap = sum(point%z*max(point%g, 0.0_dp))
-        gap = gap/sqrt(real(max(1, model%inequalities), dp))
+        errors%scaled%stationarity = residual/max(1.0_dp, slope)
+        errors%strict%stationarity = residual/max(unit, slope)
+        crowd = sqrt(real(max(1, model%inequalities), dp))
+        gap = sum(point%z*max(point%g, 0.0_dp))/crowd
         size = min(abs(point%f), slope)
-        errors%gap = gap/max(1.0_dp, size)
-        errors%strict_gap = gap/max(unit, size)
-        errors%least_r = 0.1_dp*tolerance*max(unit, size)/sqrt(real(max(1, model%inequalities), dp))
-
-    contains
-
-        subroutine count_violation(amount, row, limit)
-            real(dp), intent(in) :: amount, limit
-            integer, intent(in) :: row
-
-            errors%violation = max(errors%violation, amount/max(1.0_dp, abs(limit)))
-            errors%strict_violation = max(errors%strict_violation, amount/max(min(1.0_dp, model%row_scale(row)), abs(limit)))
-        end subroutine count_violation
-
+        errors%scaled%gap = gap/max(1.0_dp, size)
+        errors%strict%gap = gap/max(unit, size)
+        errors%least_r = 0.1_dp*tolerance*max(unit, size)/crowd
+        errors%worst = max(errors%strict%violation, errors%strict%stationarity, errors%strict%gap)
     end function measure
+
+    pure subroutine relative_violation(model, point, scaled, strict)
+        type(model_type), intent(in) :: model
+        type(iterate_type), intent(in) :: point
+        real(dp), intent(out) :: scaled, strict
+        integer :: k
+
+        scaled = 0
+        strict = 0
+        do k = model%last_bound + 1, model%inequalities
+            if (point%g(k) >= 0) cycle
+            scaled = max(scaled, -point%g(k)/max(1.0_dp, abs(model%limit(k))))
+            strict = max(strict, -point%g(k)/max(min(1.0_dp, model%row_scale(model%source(k))), abs(model%limit(k))))
+        end do
+        do k = 1, model%equalities
+            associate (amount => abs(point%h(k)), limit => abs(model%equality_limit(k)))
+                scaled = max(scaled, amount/max(1.0_dp, limit))
+                strict = max(strict, amount/max(min(1.0_dp, model%row_scale(model%equality_row(k))), limit))
+            end associate
+        end do
+    end subroutine relative_violation
+
+    !> The largest entry of the Lagrangian's gradient, in the user's units.
+    pure real(dp) function optimality(model, point)
+        type(model_type), intent(in) :: model
+        type(iterate_type), intent(in) :: point
+
+        optimality = maxval(abs(point%residual)/model%x_unit)/model%f_scale
+    end function optimality
+
+    !> The usual end. Less is asked of the gradient where less is known about the functions.
+    pure logical function is_solution(errors, model, tolerance)
+        type(errors_type), intent(in) :: errors
+        type(model_type), intent(in) :: model
+        real(dp), intent(in) :: tolerance
+
+        is_solution = max(errors%strict%violation, errors%strict%gap) <= tolerance .and. errors%strict%stationarity &
+                      <= max(tolerance*merge(1, merge(10, 100, model%exact_first), model%exact_second), 10*model%gradient_noise())
+    end function is_solution
+
+    !> The end of a run that has slowed down, or is `stuck`: a hundred times the tolerance, with the best multipliers.
+    !>
+    !> A run that is stuck may have met rounding, and is judged in the scaled units alone. If it started so near a
+    !> minimum that the objective was scaled up, the curvature takes that scaling back.
+    logical function is_acceptable(work, model, errors, stuck)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        type(errors_type), intent(in) :: errors
+        logical, intent(in) :: stuck
+        real(dp) :: allowed, unit, error
+        integer :: j
+
+        allowed = max(100*work%tolerance, 100*model%gradient_noise())
+        unit = min(1.0_dp, model%f_scale)
+        if (stuck) then
+            is_acceptable = errors%scaled%violation <= work%tolerance .or. errors%strict%violation <= 30*work%tolerance
+            unit = maxval([(abs(work%system%w(j, j))*max(1.0_dp, abs(work%point%x(j)))**2, j=1, model%n)])
+            unit = max(1.0_dp, min(unit/10, model%f_scale))
+        else
+            is_acceptable = errors%strict%violation <= 30*work%tolerance .and. errors%strict%gap <= allowed
+        end if
+        if (.not. is_acceptable) return
+        associate (point => work%point, spare => work%spare)
+            spare%z(:) = point%z
+            spare%y(:) = point%y
+            call improve_multipliers(model, point%x, point%g, point%gradient, spare%z, spare%y, unit, error, enough=allowed)
+            is_acceptable = error <= allowed
+            if (.not. is_acceptable) return
+            point%z(:) = spare%z
+            point%y(:) = spare%y
+            call point%update_residual(model)
+        end associate
+    end function is_acceptable
 
 end module pysumt_optimality

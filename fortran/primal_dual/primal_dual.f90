@@ -1,12 +1,16 @@
 !> The default solver: Newton's method on SUMT's penalty-barrier function, in primal and dual variables.
 module pysumt_primal_dual
     use pysumt_knobs
+    use pysumt_first_point, only: push_inside
     use pysumt_iteration, only: iterate
-    use pysumt_kinds, only: dp, is_finite
+    use pysumt_kinds, only: dp, not_a_number
     use pysumt_model, only: model_type
+    use pysumt_optimality, only: optimality
+    use pysumt_restoration, only: restore
     use pysumt_solver, only: result_type, solver_type
-    use pysumt_start, only: guess_multipliers, prepare_start
-    use pysumt_status, only: RUNNING
+    use pysumt_start, only: approach, choose_guards, evaluate_objective, guess_multipliers, leave_walls, prepare_start, &
+        take_multipliers
+    use pysumt_status, only: CONVERGED, INFEASIBLE, RUNNING, STALLED, STOPPED, UNBOUNDED, UNDEFINED
     use pysumt_workspace, only: workspace_type
     implicit none (type, external)
     private
@@ -14,9 +18,13 @@ module pysumt_primal_dual
 
     type, extends(solver_type) :: primal_dual_type
         logical :: stay_inside = .true.  !! whether to guard the inequalities that hold strictly at the start
+        !> For a warm start: `x`, `row_multipliers` and `bound_multipliers` of an earlier result.
+        real(dp), allocatable :: warm_x(:), warm_rows(:), warm_bounds(:)
     contains
         procedure :: solve
     end type primal_dual_type
+
+    integer, parameter :: retries = 3
 
 contains
 
@@ -26,23 +34,131 @@ contains
         real(dp), intent(inout), contiguous :: x(:)
         type(result_type), intent(inout) :: result
         type(workspace_type) :: work
+        real(dp) :: start(size(x))
+        integer :: attempt
 
         call work%reserve(model)
         if (model%halted()) return
         work%tolerance = merge(self%tolerance, 1e-8_dp, self%tolerance > 0)
         work%max_iterations = merge(self%max_iterations, 3000, self%max_iterations >= 0)
-        work%point%x(:) = x
-        call prepare_start(work, model, self%stay_inside, knob(96, 1e-2), result%status)
+        call begin(self, work, model, x, result%status)
         if (result%status == RUNNING) then
-            call guess_multipliers(work, model, 1.0_dp)
-            call iterate(work, model, result%status)
+            start = work%point%x
+            call iterate(work, model, .false., result%status)
+            do attempt = 1, nint(knob(49, 3.))
+                if (model%halted() .or. all(result%status /= [STALLED, INFEASIBLE])) exit
+                if (result%status == INFEASIBLE .and. model%rows == model%linear_rows .and. work%best_violation > 0) exit
+                call try_again(work, model, start, attempt, result%status)
+            end do
+        end if
+        call conclude(work, model, x, result)
+    end subroutine solve
+
+    subroutine begin(self, work, model, x, status)
+        type(primal_dual_type), intent(in) :: self
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in) :: x(:)
+        integer, intent(out) :: status
+        integer :: attempt
+
+        work%point%x(:) = x
+        call choose_guards(work%point, model, self%stay_inside)
+        if (allocated(self%warm_x)) then
+            call approach(work, model, self%warm_x(model%free))
+            call prepare_start(work, model, 1e-4_dp, status)
+            if (status == RUNNING) call take_multipliers(work, model, self%warm_rows, self%warm_bounds, 1e-5_dp)
+            return
+        end if
+        call prepare_start(work, model, knob(96, 1e-2), status)
+        do attempt = 1, retries
+            if (all(status /= [INFEASIBLE, STALLED, UNDEFINED]) .or. model%halted()) exit
+            if (status == INFEASIBLE .and. model%rows == model%linear_rows) exit
+            if (attempt > 1 .or. status == UNDEFINED) work%point%x(:) = x/model%x_unit
+            call choose_guards(work%point, model, .false.)
+            if (status == UNDEFINED .and. work%iterations == 0) then
+                ! The push off the bounds, or the start itself, may have hit a singular point.
+                call approach(work, model, jolted(work%point%x, attempt, 1e-8_dp*100**attempt))
+                call prepare_start(work, model, 1e-6_dp, status)
+            else
+                ! The search for the inside of keep_feasible inequalities has ended in a bad place.
+                call approach(work, model, jolted(work%point%x, attempt, 0.1_dp*attempt))
+                call prepare_start(work, model, 0.1_dp, status)
+            end if
+        end do
+        if (status == RUNNING) call guess_multipliers(work, model, 1.0_dp)
+        if (status == UNDEFINED) work%point%x(:) = x/model%x_unit
+        if (status == UNDEFINED) work%point%f = not_a_number
+    end subroutine begin
+
+    !> An irregular change of up to `amount` times each variable's size, different for each attempt.
+    pure function jolted(x, attempt, amount)
+        real(dp), intent(in) :: x(:), amount
+        integer, intent(in) :: attempt
+        real(dp) :: jolted(size(x))
+        integer :: j
+
+        jolted = [(x(j) + amount*sin(real(j*(j + 6*attempt), dp))*max(1.0_dp, abs(x(j))), j=1, size(x))]
+    end function jolted
+
+    !> A feasible point is polished, with a differenced Hessian in place of the estimate. Otherwise the run starts over:
+    !> first with a cautious r, and then from other points, with the violation lowered before anything else.
+    subroutine try_again(work, model, start, attempt, status)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in) :: start(:)
+        integer, intent(in) :: attempt
+        integer, intent(inout) :: status
+        real(dp) :: r
+        logical :: polish, defined
+        integer :: outcome
+
+        if (on(99, 0)) print *, "ATTEMPT", attempt, status, work%best_violation
+        polish = work%best_violation == 0 .and. attempt == 1
+        associate (point => work%point)
+            point%x(:) = merge(work%best%x, start, polish)
+            call model%constraints(point%x, point%g, point%h, defined)
+            if (attempt > 1) call approach(work, model, jolted(start, attempt, 0.1_dp*(attempt - 1)))
+            r = merge(knob(4, 1e-3), knob(5, 1.), polish)
+            call push_inside(model, point%x, point%g, point%h, min(r, 0.1_dp), defined)
+            if (defined .and. attempt == 2 .and. on(6, 1)) then
+                call model%derivatives(point%x, defined)
+                if (defined) call restore(work, model, 1e-2_dp, outcome)
+            end if
+            if (defined) call evaluate_objective(model, point, defined)
+        end associate
+        if (.not. defined) return
+        call leave_walls(work, model, min(r, 0.01_dp))
+        work%curvature%differenced = work%curvature%estimated .and. model%n <= merge(200, 30, model%exact_first) .and. on(7, 1)
+        work%system%last_shift = 0
+        call guess_multipliers(work, model, r)
+        call iterate(work, model, attempt < retries .and. (on(8, 1) .or. .not. polish), status)
+    end subroutine try_again
+
+    !> A run that fails returns the best point that it met.
+    subroutine conclude(work, model, x, result)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        real(dp), intent(out) :: x(:)
+        type(result_type), intent(inout) :: result
+        logical :: inside
+
+        if (model%halted()) result%status = model%status
+        if (all(result%status /= [CONVERGED, UNBOUNDED, STOPPED]) .and. work%best_violation < huge(1.0_dp)) then
+            call work%point%copy(work%best)
+            if (result%status == INFEASIBLE .and. work%best_violation == 0) result%status = STALLED
         end if
         x = work%point%x
         result%f = work%point%f
         result%iterations = work%iterations
-        result%g_multipliers = work%point%z
-        result%h_multipliers = work%point%y
-        result%optimality = maxval(abs(work%point%residual)/model%x_unit)/model%f_scale
-    end subroutine solve
+        if (result%f == result%f) then
+            result%g_multipliers = work%point%z
+            result%h_multipliers = work%point%y
+            result%optimality = optimality(model, work%point)
+        else if (work%reported >= 0 .and. all(model%guarded .or. .not. model%keep_feasible)) then
+            call model%constraints(x, work%point%g, work%point%h, inside)
+            if (inside) result%f = model%objective(x)
+        end if
+    end subroutine conclude
 
 end module pysumt_primal_dual

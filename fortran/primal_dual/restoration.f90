@@ -7,6 +7,7 @@ module pysumt_restoration
     use pysumt_iterate, only: iterate_type, step_to_boundary, sum_of_logs
     use pysumt_kinds, only: dp, all_finite, largest, not_a_number
     use pysumt_model, only: model_type
+    use pysumt_optimality, only: relative_violation
     use pysumt_status, only: INFEASIBLE, ITERATION_LIMIT, RUNNING, STALLED, UNDEFINED
     use pysumt_trial, only: keep_inside, place_trial
     use pysumt_workspace, only: workspace_type
@@ -35,12 +36,13 @@ contains
         real(dp), intent(in) :: goal
         integer, intent(out) :: status
         logical, intent(in), optional :: wanted(:)
-        real(dp) :: weight, r, damping, violation, decrease, penalty, before
+        real(dp) :: weight, r, damping, violation, decrease, penalty, before, scaled, strict
         logical :: found, second_order, defined
         integer :: slow, steps
 
         associate (point => work%point)
             point%f = not_a_number
+            call work%report(model)
             weight = max(violation_norm(point), 1e-8_dp)
             if (present(wanted)) weight = max(weight, 1e-3_dp)
             r = knob(40, 0.1)*weight/max(1, model%inequalities)
@@ -73,7 +75,9 @@ contains
                 before = violation
                 if (found) then
                     call take_step(work, model, r)
-                    call model%report(work%iterations, point%x, not_a_number, point%g, point%h, step=work%step)
+                    call work%report(model)
+                    call relative_violation(model, point, scaled, strict)
+                    if (strict > 10*work%tolerance) call work%note_point(strict)
                     steps = steps + 1
                     violation = violation_norm(point)
                     damping = max(damping*merge(0.2_dp, min(10.0_dp, 1/work%step), work%step == 1), 1e-20_dp)

@@ -1,33 +1,67 @@
-!> Prepares the first point: chooses the guards, moves off the bounds, scales the problem and guesses the multipliers.
+!> Prepares the first point: chooses the guards, moves off the boundary, scales the problem and guesses the multipliers.
 module pysumt_start
     use pysumt_knobs
+    use pysumt_first_point, only: settle_start
     use pysumt_iterate, only: iterate_type
-    use pysumt_kinds, only: dp, all_finite, is_finite, largest
+    use pysumt_kinds, only: dp, is_finite, largest
     use pysumt_model, only: model_type
     use pysumt_restoration, only: restore
     use pysumt_scaling, only: scale_functions
     use pysumt_status, only: RUNNING, UNDEFINED
+    use pysumt_stencil, only: axis_steps, inward_direction
     use pysumt_units, only: guess_units
-    use pysumt_first_point, only: settle_start
     use pysumt_workspace, only: workspace_type
     implicit none (type, external)
     private
-    public :: prepare_start, guess_multipliers, evaluate_objective, fit_equality_multipliers
+    public :: choose_guards, approach, prepare_start, leave_walls, evaluate_objective
+    public :: guess_multipliers, take_multipliers, fit_equality_multipliers
 
 contains
 
-    subroutine prepare_start(work, model, protect, push, status)
-        type(workspace_type), intent(inout) :: work
+    !> Guards the inequalities that hold strictly at the point: all of them if `protect`, or those the user asked for.
+    subroutine choose_guards(point, model, protect)
+        type(iterate_type), intent(inout) :: point
         type(model_type), intent(inout) :: model
         logical, intent(in) :: protect
-        real(dp), intent(in) :: push
+        logical :: inside
+
+        call model%constraints(point%x, point%g, point%h, inside, complete=.true.)
+        if (protect) model%guarded(:) = model%guarded .or. point%g > 0
+        where (model%keep_feasible) model%guarded = point%g > 0
+        model%guarded(:model%last_bound) = .true.
+    end subroutine choose_guards
+
+    !> Moves the point to a target, or as near to it along the way as the guards allow.
+    subroutine approach(work, model, target)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in) :: target(:)
+        real(dp), parameter :: short(8) = [0.0_dp, 1e-4_dp, 1e-3_dp, 1e-2_dp, 0.1_dp, 0.5_dp, 0.9_dp, 0.99_dp]
+        logical :: inside
+        integer :: k
+
+        associate (point => work%point, trial => work%trial)
+            do k = 1, size(short)
+                trial%x(:) = min(max(target + short(k)*(point%x - target), model%lower), model%upper)
+                call model%constraints(trial%x, trial%g, trial%h, inside)
+                if (.not. inside .or. any(model%guarded .and. point%g > 0 .and. .not. trial%g > 0)) cycle
+                point%x(:) = trial%x
+                point%g(:) = trial%g
+                point%h(:) = trial%h
+                return
+            end do
+        end associate
+    end subroutine approach
+
+    subroutine prepare_start(work, model, push, status)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in) :: push  !! off the bounds, relative to their size
         integer, intent(out) :: status
         logical :: defined
 
         associate (point => work%point)
             call guess_units(model, point%x, knob(51, 1e2))
-            call model%constraints(point%x, point%g, point%h, defined)
-            where (protect .or. model%keep_feasible) model%guarded = model%guarded .or. point%g > 0
             status = UNDEFINED
             if (any(model%keep_feasible .and. .not. model%guarded)) then
                 call settle_start(model, point%x, point%g, point%h, push, defined)
@@ -41,9 +75,41 @@ contains
                 call settle_start(model, point%x, point%g, point%h, push, defined, point%f, point%gradient)
             end if
             status = merge(RUNNING, UNDEFINED, defined)
-            if (defined) call scale_functions(model, point%x, point%g, point%h, knob(55, 1.), knob(54, 100.), point%f, point%gradient)
+            if (.not. defined) return
+            call scale_functions(model, point%x, point%g, point%h, knob(55, 1.), knob(54, 100.), point%f, point%gradient)
+            call leave_walls(work, model, knob(48, 0.1)*push)
+            work%best_violation = huge(1.0_dp)
         end associate
     end subroutine prepare_start
+
+    !> A point that all but touches a guarded inequality would creep along it. This moves it about `push` inwards.
+    subroutine leave_walls(work, model, push)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in) :: push
+        real(dp) :: steps(model%n), inward(model%n)
+        logical :: found
+        integer :: attempt
+
+        associate (point => work%point, trial => work%trial, first => model%last_bound + 1)
+            if (.not. any(model%guarded(first:) .and. point%g(first:) < push/10)) return
+            call axis_steps(model, point%x, push, steps)
+            call inward_direction(model, point%g, steps, inward, found)
+            if (.not. found) return
+            inward = inward/max(1.0_dp, largest(inward/steps)/10)
+            do attempt = 1, 4
+                trial%x(:) = point%x + inward
+                call model%constraints(trial%x, trial%g, trial%h, found)
+                if (found) found = all(trial%g > point%g/2 .or. .not. model%guarded)
+                if (found) exit
+                inward = inward/8
+            end do
+            if (.not. found) return
+            call evaluate_objective(model, trial, found)
+            if (found) call point%copy(trial)
+            if (.not. found) call model%derivatives(point%x, found)
+        end associate
+    end subroutine leave_walls
 
     subroutine evaluate_objective(model, point, defined)
         type(model_type), intent(inout) :: model
@@ -61,11 +127,36 @@ contains
         real(dp), intent(in) :: r
 
         associate (point => work%point)
-            point%s(:) = merge(point%g, max(point%g, knob(56, 1e-2)*r, knob(57, 0.)*abs(point%g)), model%guarded)
-            point%z(:) = min(knob(58, 1.), knob(59, 1e10)*r/point%s)
+            point%s(:) = merge(point%g, max(point%g, knob(56, 1e-2)*r, knob(57, 1.)*abs(point%g)), model%guarded)
+            point%z(:) = min(knob(58, 1.), knob(59, 10.)*r/point%s)
         end associate
+        work%r = r
         call fit_equality_multipliers(work, model)
     end subroutine guess_multipliers
+
+    !> Starts from the user's multipliers of the rows and the bounds, with no product s z below r.
+    subroutine take_multipliers(work, model, of_rows, of_bounds, r)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in) :: of_rows(:), of_bounds(:), r
+        integer :: k
+
+        associate (point => work%point)
+            do k = 1, model%inequalities
+                if (k <= model%last_bound) then
+                    point%z(k) = of_bounds(model%free(model%source(k)))
+                else
+                    point%z(k) = of_rows(model%source(k))
+                end if
+                point%z(k) = max(model%sense(k)*point%z(k)*model%f_scale/model%inequality_scale(k), 0.0_dp)
+            end do
+            point%s(:) = merge(point%g, max(abs(point%g), r/max(point%z, sqrt(r))), model%guarded)
+            point%z(:) = max(point%z, min(r/point%s, 1.0_dp))
+            point%y(:) = of_rows(model%equality_row)*model%f_scale/model%row_scale(model%equality_row)
+            call point%update_residual(model)
+        end associate
+        work%r = r
+    end subroutine take_multipliers
 
     !> The least-squares multipliers of the equalities, or zeros if those are very large.
     subroutine fit_equality_multipliers(work, model)
@@ -76,8 +167,8 @@ contains
         associate (point => work%point, system => work%system)
             point%y(:) = 0
             call point%update_residual(model)
-            if (model%equalities == model%linear_equalities .and. on(60, 0)) return
-            if (model%equalities == 0) return
+            ! Those of linear equalities are not in the Hessian, and the first step finds them.
+            if (model%equalities == model%linear_equalities) return
             system%w(:, :) = 0
             system%d(:) = 1
             call system%factor(model, 1e-8_dp, 1.0_dp, done, fixed=.true.)

@@ -14,13 +14,17 @@ module pysumt_workspace
         type(move_type) :: move, spare
         type(newton_system_type) :: system
         type(curvature_type) :: curvature
+        type(iterate_type) :: best  !! the lowest feasible point so far, or else the least infeasible
+        real(dp) :: best_violation = huge(1.0_dp)
         real(dp) :: r = 0  !! the barrier parameter
         real(dp) :: step = 0  !! the fraction of the last move that was taken
+        real(dp) :: distance = 1  !! how far that moved x, relative to its size
+        real(dp) :: least_shift = 0  !! of the next Hessian
         real(dp) :: tolerance = 0
-        integer :: iterations = 0, max_iterations = 0
+        integer :: iterations = 0, max_iterations = 0, reported = -1
         real(dp), allocatable :: h_slopes(:)
     contains
-        procedure, non_overridable :: reserve
+        procedure, non_overridable :: reserve, note_point, report
     end type workspace_type
 
 contains
@@ -34,9 +38,35 @@ contains
         if (model%halted()) return
         call self%point%reserve(model)
         call self%trial%reserve(model)
+        call self%best%reserve(model)
         call self%move%reserve_variables(model)
         call self%spare%reserve_variables(model)
         allocate (self%h_slopes(model%equalities))
     end subroutine reserve
+
+    !> Keeps the point if it is the best so far. Its violation is relative, and a small one counts as none.
+    subroutine note_point(self, violation)
+        class(workspace_type), intent(inout) :: self
+        real(dp), intent(in) :: violation
+        real(dp) :: counted
+
+        counted = merge(0.0_dp, violation, violation <= 10*self%tolerance)
+        if (counted > self%best_violation .or. (counted == self%best_violation .and. self%point%f > self%best%f)) return
+        self%best_violation = counted
+        call self%best%copy(self%point)
+    end subroutine note_point
+
+    !> Tells the user about the point, unless this iteration has been reported.
+    subroutine report(self, model, optimality)
+        class(workspace_type), intent(inout) :: self
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in), optional :: optimality
+
+        if (self%reported == self%iterations) return
+        self%reported = self%iterations
+        associate (point => self%point)
+            call model%report(self%iterations, point%x, point%f, point%g, point%h, optimality, self%r, self%step)
+        end associate
+    end subroutine report
 
 end module pysumt_workspace

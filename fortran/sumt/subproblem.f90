@@ -155,7 +155,7 @@ contains
         type(descent_type), intent(inout) :: self
         integer, intent(in) :: failures
 
-        can_retry = self%ray%evaluator%model%sharpen()
+        can_retry = self%ray%evaluator%model%sharpen(self%x, .not. self%ray%evaluator%penalty%seeking)
         if (can_retry) then
             call self%ray%evaluator%forget()
             call self%move_to(self%x, can_retry)

@@ -2,7 +2,7 @@
 !>
 !> He gives only their outline, so the rules for r and for stopping are ours.
 module pysumt_sumt
-    use pysumt_certificate, only: improve_multipliers, kuhn_tucker_error
+    use pysumt_certificate, only: improve_multipliers
     use pysumt_directions, only: NEWTON
     use pysumt_extrapolation, only: trajectory_type
     use pysumt_feasibility, only: find_interior
@@ -159,14 +159,17 @@ contains
                 if (status /= RUNNING) return
                 call trajectory%add(penalty%level(), [evaluator%f, descent%x])
                 call record(descent, trajectory, verdict, subproblems)
+                tolerance = max(tolerance, 10*model%differences%noise)
                 if (verdict%gap <= tolerance .and. verdict%violation <= tolerance) then
                     status = CONVERGED
-                    if (is_stationary(descent, result, verdict, tolerance)) return
+                    if (model%exact_first .or. model%sharpened) then
+                        if (is_stationary(descent, result, verdict, tolerance)) return
+                    end if
                     status = STALLED
                     extra = extra + 1
                     if (extra > 4) return
                     care = care/100
-                    if (model%sharpen()) call evaluator%forget()
+                    if (model%sharpen(descent%x)) call evaluator%forget()
                     if (extra <= 2) then
                         call descent%move_to(descent%x, defined)
                         trajectory%points = 0
@@ -260,11 +263,9 @@ contains
         associate (evaluator => descent%ray%evaluator, model => descent%ray%evaluator%model, &
                    g => descent%ray%evaluator%constraints(:descent%ray%evaluator%model%inequalities), &
                    z => result%g_multipliers, y => result%h_multipliers)
-            allowed = max(0.1_dp*sqrt(tolerance), 100*model%differences%noise**(2/3.0_dp))
-            verdict%error = kuhn_tucker_error(model, descent%x, g, evaluator%f_gradient, z, y, objective_unit(model))
-            if (verdict%error > allowed/10) then
-                call improve_multipliers(model, descent%x, g, evaluator%f_gradient, z, y, objective_unit(model), verdict%error)
-            end if
+            allowed = max(0.1_dp*sqrt(tolerance), 100*max(model%gradient_noise(), 0.1_dp*sqrt(model%differences%noise)))
+            call improve_multipliers(model, descent%x, g, evaluator%f_gradient, z, y, objective_unit(model), &
+                                     verdict%error, enough=allowed/10)
             result%optimality = model%stationarity(evaluator%f_gradient, z, y)
             is_stationary = verdict%error <= allowed
         end associate

@@ -41,10 +41,6 @@ class Description:
         parts = [self.request, *self.request.get("blocks", ())]
         return not any(name in part for part in parts for name in ("fun", "jac", "hess"))
 
-    def row_order(self) -> list[Constraint]:
-        """The constraints as the core lists their rows: the linear ones first."""
-        return sorted(self.constraints, key=lambda constraint: constraint.matrix is None)
-
     def split_rows(self, values: Array) -> list[Array]:
         """One array for each of the user's constraints, in the user's order."""
         parts = []

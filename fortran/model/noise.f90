@@ -1,0 +1,52 @@
+!> Measures the noise in the user's functions from their fourth differences (More and Wild 2011).
+module pysumt_noise
+    use pysumt_gateway, only: gateway_type
+    use pysumt_kinds, only: dp, all_finite
+    use pysumt_stencil, only: axis_steps, inward_direction
+    implicit none (type, external)
+    private
+    public :: measured_noise
+
+    integer, parameter :: points = 8
+
+contains
+
+    !> The largest relative noise near x, or zero if the region leaves no room to tell. The Jacobian must belong to x.
+    real(dp) function measured_noise(model, x, with_objective) result(noise)
+        class(gateway_type), intent(inout) :: model
+        real(dp), intent(in), contiguous :: x(:)
+        logical, intent(in) :: with_objective
+        real(dp) :: values(points, model%linear_rows:model%rows), sizes(model%linear_rows:model%rows)
+        real(dp) :: g(model%inequalities), h(model%equalities), steps(size(x)), direction(size(x)), level
+        logical :: inside, tilted
+        integer :: j, k
+
+        noise = 0
+        call axis_steps(model, x, 2e-6_dp, steps)
+        call model%constraints(x, g, h, inside)
+        call inward_direction(model, g, 2*steps, direction, tilted)
+        if (.not. tilted) direction = 0
+        direction = direction + steps*[(0.5_dp + 0.4_dp*sin(real(j, dp)), j=1, size(x))]/size(x)**merge(1, 0, tilted)
+        values = 0
+        do k = 1, points
+            call model%constraints(x + k*direction, g, h, inside, remember=.false.)
+            if (.not. inside) return
+            values(k, model%linear_rows + 1:) = model%row_values(model%linear_rows + 1:)
+            if (with_objective) values(k, model%linear_rows) = model%objective(x + k*direction, remember=.false.)
+        end do
+        do j = model%linear_rows, model%rows
+            if (.not. all_finite(values(:, j))) cycle
+            sizes(j) = max(1.0_dp, maxval(abs(values(:, j))))
+            do k = 1, 4
+                values(:points - k, j) = values(2:points - k + 1, j) - values(:points - k, j)
+            end do
+            ! A kink or a pole spoils only some of the differences, or gives them all one sign. Noise does neither.
+            associate (fourth => values(:points - 4, j))
+                if (count(fourth(2:)*fourth(:points - 5) < 0) < 2) cycle
+                level = sqrt(sum(fourth**2)/(70*size(fourth)))
+            end associate
+            noise = max(noise, 3*level/sizes(j))
+        end do
+    end function measured_noise
+
+end module pysumt_noise
