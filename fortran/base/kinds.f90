@@ -19,10 +19,21 @@ contains
         is_finite = abs(value) <= huge(value)
     end function is_finite
 
+    !> A finite number times zero is zero, and anything else gives NaN. Unlike a comparison, this vectorizes.
     pure logical function all_finite(values)
         real(dp), intent(in), contiguous :: values(:)
+        real(dp) :: sums(4)
+        integer :: i, n
 
-        all_finite = all(abs(values) <= huge(values))
+        n = size(values)
+        sums = 0
+        do i = 1, n - 3, 4
+            sums = sums + 0*values(i:i + 3)
+        end do
+        do i = n - mod(n, 4) + 1, n
+            sums(1) = sums(1) + 0*values(i)
+        end do
+        all_finite = (sums(1) + sums(3)) + (sums(2) + sums(4)) == 0
     end function all_finite
 
     !> The infinity norm, which is zero for an empty vector.

@@ -1,6 +1,8 @@
 !> EVALU, GRAD and OPT one call at a time, with nothing scaled.
 module pysumt_routines
-    use pysumt_kinds, only: dp, not_a_number
+    use pysumt_first_point, only: settle_start
+    use pysumt_four_point, only: opening_step
+    use pysumt_kinds, only: dp, is_finite, not_a_number
     use pysumt_line_search, only: uses_slopes
     use pysumt_model, only: model_type
     use pysumt_penalty_ray, only: penalty_ray_type
@@ -8,10 +10,10 @@ module pysumt_routines
     use pysumt_ray, only: OUTSIDE
     use pysumt_request, only: raise_memory_error, request_type
     use pysumt_search_rules, only: FOUR_POINT, outcome_type
-    use pysumt_four_point, only: opening_step
     use pysumt_status, only: OUT_OF_MEMORY
     use pysumt_sumt, only: sumt_type
     use pysumt_sumt_options, only: sumt_from
+    use pysumt_units, only: guess_units
     implicit none (type, external)
     private
     public :: setting_type, put_outcome
@@ -24,7 +26,7 @@ module pysumt_routines
         type(sumt_type) :: options
         real(dp), allocatable :: x(:), direction(:)
     contains
-        procedure :: load, evaluate, begin_search, search, finish
+        procedure :: load, evaluate, begin_search, search, differentiate, finish
     end type setting_type
 
 contains
@@ -124,6 +126,44 @@ contains
             call answer%put("tables", ray%fit_table)
         end associate
     end subroutine search
+
+    !> The functions' own derivatives in the user's units, given or differenced, for the derivative checker.
+    !> The Hessian is that of weights(0) f plus the rows times the other weights.
+    subroutine differentiate(self, weights, fine, answer)
+        class(setting_type), intent(inout) :: self
+        real(dp), intent(inout) :: weights(0:)
+        logical, intent(in) :: fine  !! whether to take much shorter steps than usual
+        type(request_type), intent(in) :: answer
+        real(dp), allocatable :: hessian(:, :)
+        real(dp) :: g(self%model%inequalities), h(self%model%equalities), gradient(self%model%n), f
+        logical :: defined
+        integer :: k
+
+        associate (model => self%model, x => self%x)
+            call self%ray%evaluator%choose_phase(x)
+            if (any(model%keep_feasible .and. .not. model%guarded)) return
+            call guess_units(model, x, 1e2_dp)
+            call settle_start(model, x, g, h, 0.0_dp, defined, f, gradient)
+            if (.not. is_finite(f)) return
+            defined = model%sharpen(x)
+            if (fine) model%differences%noise = 1e-7_dp*model%differences%noise
+            call model%derivatives(x, defined, gradient)
+            call answer%put("gradient", gradient/model%x_unit)
+            call answer%put("jacobian", model%jacobian/spread(model%x_unit, 2, model%rows))
+            call answer%put("units", model%x_unit*max(1.0_dp, abs(x)))
+            if (all(weights == 0)) return
+            h = weights(model%equality_row)
+            g = 0
+            do k = model%last_bound + 1, model%inequalities
+                g(k) = model%sense(k)*weights(model%source(k))
+                weights(model%source(k)) = 0
+            end do
+            allocate (hessian(model%n, model%n))
+            if (fine) model%differences%noise = 1e5_dp*model%differences%noise
+            call model%hessian(x, weights(0), g, h, hessian, defined)
+            call answer%put("hessian", hessian/spread(model%x_unit, 1, model%n)/spread(model%x_unit, 2, model%n))
+        end associate
+    end subroutine differentiate
 
     subroutine put_outcome(answer, x, outcome)
         type(request_type), intent(in) :: answer

@@ -10,6 +10,7 @@ module pysumt_differences
     type :: differences_type
         logical :: second_order = .false.  !! two probes for each variable in place of one
         real(dp) :: noise = epsilon(1.0_dp)  !! the relative error of a function value
+        real(dp) :: offset = 1  !! by how much a large constant in the objective magnifies that error
         logical, allocatable :: missing(:)  !! for each nonlinear row, whether its gradient is to be differenced
         ! A sample holds the nonlinear rows, after the objective in place 0.
         real(dp), allocatable, private :: base(:), near(:), far(:), slope(:)
@@ -42,7 +43,7 @@ contains
     pure real(dp) function relative_step(self)
         class(differences_type), intent(in) :: self
 
-        relative_step = merge(self%noise**(1/3.0_dp), sqrt(self%noise), self%second_order)
+        relative_step = merge(min(self%offset*self%noise, 1e-5_dp)**(1/3.0_dp), sqrt(self%noise), self%second_order)
     end function relative_step
 
     !> Fills the missing columns of the model's Jacobian, and `gradient` if it is present. What fails is left NaN.

@@ -340,7 +340,9 @@ contains
         end if
         call after_call(self)
         do j = 1, size(columns, 2)
-            columns(:, j) = columns(:, j)*self%x_unit*self%row_scale(self%first_row(which) + j - 1)
+            associate (scale => self%row_scale(self%first_row(which) + j - 1))
+                if (self%has_units .or. scale /= 1) columns(:, j) = columns(:, j)*self%x_unit*scale
+            end associate
         end do
     end subroutine given_jacobian
 

@@ -30,6 +30,7 @@ module pysumt_layout
         !> The user's variable is x_unit x. The solver's objective is f_scale f, and its rows are row_scale c.
         real(dp), allocatable :: x_unit(:), row_scale(:)
         real(dp) :: f_scale = 1
+        logical :: has_units = .false.  !! whether x_unit may differ from 1
         integer, allocatable :: free(:)  !! the user's index of each free variable
         real(dp), allocatable :: full_x(:)  !! all of the user's variables, at the last point expanded
         real(dp), allocatable, private :: row_work(:)

@@ -106,6 +106,9 @@ contains
         callable = .true.
         if (present(with_objective)) callable = with_objective
         noise = min(measured_noise(self, x, callable), 1e-5_dp)
+        if (callable .and. .not. self%problem%has_gradient) then
+            self%differences%offset = min(max(1.0_dp, abs(self%objective(x))/300), 1e10_dp)
+        end if
         sharpen = .not. (self%exact_first .or. self%differences%second_order)
         self%differences%second_order = .true.
         if (noise < 100*self%differences%noise) return
@@ -118,7 +121,7 @@ contains
         class(model_type), intent(in) :: self
 
         gradient_noise = self%differences%noise
-        if (.not. self%exact_first) gradient_noise = gradient_noise**(2/3.0_dp)
+        if (.not. self%exact_first) gradient_noise = min(self%differences%offset*gradient_noise, 1e-5_dp)**(2/3.0_dp)
     end function gradient_noise
 
     !> The Hessian of f_weight f + sum(g_weights g) + sum(h_weights h). With f_weight zero the objective is not called.

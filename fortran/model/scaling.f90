@@ -76,6 +76,7 @@ contains
         if (present(f_factor)) model%f_scale = model%f_scale*f_factor
         if (present(units)) then
             x = x/units
+            model%has_units = .true.
             model%x_unit = model%x_unit*units
             model%lower = model%lower/units
             model%upper = model%upper/units

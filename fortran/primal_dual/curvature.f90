@@ -117,15 +117,17 @@ contains
             return
         end if
         shrink = 1
-        if (observed > 0 .or. on(15, 0)) shrink = min(1.0_dp, max(knob(13, 0.2), observed/modelled))
+        if (observed > 0) shrink = min(1.0_dp, max(knob(13, 0.2), observed/modelled))
+        if (observed <= 0) shrink = knob(15, 1.)
         if (shrink > knob(14, 1.)) shrink = 1
+        shrink = shrink**knob(12, 1.)
         modelled = shrink*modelled
         self%image(:) = shrink*self%image
         kept = observed
-        if (observed < 0.2_dp*modelled) then
-            blend = 0.8_dp*modelled/(modelled - observed)
+        if (observed < knob(16, 0.2)*modelled) then
+            blend = (1 - knob(16, 0.2))*modelled/(modelled - observed)
             self%change(:) = blend*self%change + (1 - blend)*self%image
-            kept = 0.2_dp*modelled
+            kept = knob(16, 0.2)*modelled
         end if
         self%change(:) = self%change/sqrt(kept)
         self%image(:) = self%image/sqrt(modelled)

@@ -40,7 +40,7 @@ contains
         logical :: found, changed
 
         call filter%start(work%point%infeasibility())
-        call work%curvature%reset(1.0_dp)
+        call work%curvature%reset(max(knob(17, 1.), knob(18, 0.)*largest(work%point%gradient)/max(1.0_dp, largest(work%point%x))))
         barrier = barrier_type(.not. cautious, cautious)
         work%least_shift = 0
         first_f = work%point%f
@@ -53,7 +53,7 @@ contains
             call work%report(model, optimality(model, work%point))
             call observe(watch, work, errors)
             status = verdict(work, model, errors, watch, first_f)
-            if (status == CONVERGED .and. .not. model%exact_first) then
+            if (.not. model%exact_first .and. (status == CONVERGED .or. (watch%slow > 2 .and. errors%worst < 1e-3_dp))) then
                 if (has_sharpened(work, model, filter)) cycle
             end if
             if (status /= RUNNING .or. model%halted()) return

@@ -66,16 +66,23 @@ contains
         scaled = 0
         strict = 0
         do k = model%last_bound + 1, model%inequalities
-            if (point%g(k) >= 0) cycle
-            scaled = max(scaled, -point%g(k)/max(1.0_dp, abs(model%limit(k))))
-            strict = max(strict, -point%g(k)/max(min(1.0_dp, model%row_scale(model%source(k))), abs(model%limit(k))))
+            if (point%g(k) < 0) call take(-point%g(k), model%limit(k), model%source(k), scaled, strict)
         end do
         do k = 1, model%equalities
-            associate (amount => abs(point%h(k)), limit => abs(model%equality_limit(k)))
-                scaled = max(scaled, amount/max(1.0_dp, limit))
-                strict = max(strict, amount/max(min(1.0_dp, model%row_scale(model%equality_row(k))), limit))
-            end associate
+            call take(abs(point%h(k)), model%equality_limit(k), model%equality_row(k), scaled, strict)
         end do
+
+    contains
+
+        pure subroutine take(amount, limit, row, scaled, strict)
+            real(dp), intent(in) :: amount, limit
+            integer, intent(in) :: row
+            real(dp), intent(inout) :: scaled, strict
+
+            scaled = max(scaled, amount/max(1.0_dp, 1e-2_dp*abs(limit)))
+            strict = max(strict, amount/max(min(1.0_dp, model%row_scale(row)), 1e-4_dp*abs(limit)))
+        end subroutine take
+
     end subroutine relative_violation
 
     !> The largest entry of the Lagrangian's gradient, in the user's units.

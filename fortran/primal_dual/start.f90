@@ -128,7 +128,7 @@ contains
 
         associate (point => work%point)
             point%s(:) = merge(point%g, max(point%g, knob(56, 1e-2)*r, knob(57, 1.)*abs(point%g)), model%guarded)
-            point%z(:) = min(knob(58, 1.), knob(59, 10.)*r/point%s)
+            point%z(:) = min(max(knob(58, 1.), knob(19, 0.)*largest(point%gradient)), knob(59, 10.)*r/point%s)
         end associate
         work%r = r
         call fit_equality_multipliers(work, model)

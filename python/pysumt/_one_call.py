@@ -26,7 +26,7 @@ def check_size(n: int, rows: int, equalities: int) -> None:
     check_memory(2.0 * n * rows, DEFAULT_MAX_MEMORY, n, rows)
 
 
-def _free(problem: Description) -> Any:
+def free_variables(problem: Description) -> Any:
     request = problem.request
     free = request["lower"] < request["upper"] if "lower" in request else np.ones(problem.n, bool)
     if not free.any():
@@ -44,7 +44,7 @@ def _widen(values: Array, free: Any, filler: Any) -> Array:
 
 def evaluate(problem: Description, x: Array, r: float, settings: dict[str, Any], order: int) -> Result:
     """EVALU for order 0, and GRAD too for order 1 or 2."""
-    free = _free(problem)
+    free = free_variables(problem)
     if order == 2:
         check_memory(3.0 * problem.n**2, DEFAULT_MAX_MEMORY, problem.n, problem.rows)
     off_fixed = (x != problem.request["x0"])[~free].any()
@@ -74,7 +74,7 @@ def search(
     along = as_point(direction, "direction")
     if along.size != x.size:
         raise ValueError(f"direction must have {x.size} entries, as x has, not {along.size}")
-    free = _free(problem)
+    free = free_variables(problem)
     if not along[free].any() or along[~free].any():
         raise ValueError("direction must move some variable, and none that the bounds fix")
     if "lower" in problem.request and ((x < problem.request["lower"]) | (x > problem.request["upper"])).any():
@@ -124,7 +124,7 @@ def rescale_steps(answer: Result, trials: dict[str, Any], factor: float) -> None
 
 
 def check_listing_size(problem: Description) -> None:
-    _check_dimensions(problem.request, _free(problem))
+    _check_dimensions(problem.request, free_variables(problem))
 
 
 def _check_dimensions(request: dict[str, Any], free: Any) -> None:

@@ -15,6 +15,7 @@ class Status(IntEnum):
     STALLED = 6
     UNDEFINED = 7
     STOPPED = 8
+    RAISED = 9  # only among the runs of multistart and sweep
 
 
 Status.__module__ = "pysumt"

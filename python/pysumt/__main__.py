@@ -1,0 +1,5 @@
+"""`python -m pysumt`."""
+
+from ._cli import main
+
+raise SystemExit(main())

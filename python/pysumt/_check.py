@@ -1,0 +1,106 @@
+"""`check_derivatives`: compares the user's derivatives with differences that stay inside the region."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core, _one_call
+from ._arrays import Array
+from ._inputs import Description, describe_problem
+from ._options import between
+from ._resources import DEFAULT_MAX_MEMORY, check_memory
+from ._result import Result
+
+
+def check_derivatives(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    *,
+    args: Any = (),
+    jac: Any = None,
+    hess: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    rtol: float = 1e-4,
+) -> Result:
+    """Test every derivative that is given, at x0. The arguments are those of `pysumt.minimize`.
+
+    Returns `success`, a `message` that names the wrong entries, and `mismatches`: a dict for each, with
+    the `function`, the `index`, and the `given` and `estimated` values. A wrong term can vanish at a
+    special point such as zero, so try more than one.
+    """
+    rtol = between(0, 1)("rtol", rtol)
+
+    def check_size(n: int, rows: int, equalities: int) -> None:
+        check_memory(8.0 * n * (rows + n * (hess is not None or rows > 0)), DEFAULT_MAX_MEMORY, n, rows)
+
+    problem = describe_problem(fun, x0, args, jac, hess, bounds, constraints, check_size)
+    variables = np.flatnonzero(_one_call.free_variables(problem))
+    checked, mismatches = [], []
+    for label, given, estimates, units, axes in _comparisons(problem):
+        checked.append(label)
+        for index in np.argwhere(_is_wrong(given, estimates, units, rtol)):
+            place = [int(variables[k]) if axis == "x" else int(k) for k, axis in zip(index, axes, strict=True)]
+            values = float(given[tuple(index)]), float(estimates[0][tuple(index)])
+            mismatches.append({"function": label, "index": tuple(place), "given": values[0], "estimated": values[1]})
+    if not checked:
+        raise ValueError("no jac or hess was given, so there is nothing to check")
+    lines = [
+        "{function}{place} is {given:.8g}, but differences give {estimated:.8g}".format(**m, place=list(m["index"]))
+        for m in mismatches[:10]
+    ] + [f"and {len(mismatches) - 10} more"] * (len(mismatches) > 10)
+    message = "\n".join(lines) or f"These agree with differences: {', '.join(checked)}."
+    return Result(success=not mismatches, message=message, mismatches=mismatches)
+
+
+def _is_wrong(given: Array, estimates: list[Array], units: Array, rtol: float) -> Any:
+    """An entry is wrong if neither step length bears it out. A tiny one is judged against its row."""
+    with np.errstate(invalid="ignore"):
+        floor = 1e-2 * np.nan_to_num(abs(estimates[0]) * units).max(axis=-1, keepdims=True) / units
+        # Where the two estimates disagree with each other, they prove little.
+        allowed = rtol * np.maximum(abs(estimates[0]), floor) + abs(estimates[0] - estimates[1]) / 100
+        return ~np.isfinite(given) | np.all([abs(given - estimate) > allowed for estimate in estimates], axis=0)
+
+
+def _derivatives(problem: Description, weights: Array, without: tuple[str, ...] = (), fine: bool = False) -> Any:
+    def stripped(functions: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in functions.items() if key.removeprefix("compiled_") not in without}
+
+    request = stripped(problem.request)
+    request["blocks"] = [stripped(block) for block in request.get("blocks", ())]
+    if "jac" in without and request.pop("paired", False):
+        both, args, label = request["fun"]
+        request["fun"] = (lambda x, *args: both(x, *args)[0], args, label)
+    request.update(x=request["x0"][_one_call.free_variables(problem)], r=1.0, weights=weights, fine=fine or None)
+    _core.run_routines(id(request))
+    if "gradient" not in request["answer"]:
+        raise ValueError("x0 must be a point where the functions are finite and keep_feasible constraints hold")
+    return request["answer"]
+
+
+def _comparisons(problem: Description) -> Iterator[tuple[str, Array, list[Array], Array, str]]:
+    """For each derivative: its name, its values, two estimates, the variables' sizes, and what its axes are."""
+    no_weights = np.zeros(problem.rows + 1)
+    given = _derivatives(problem, no_weights)
+    estimates = [_derivatives(problem, no_weights, ("jac", "hess"), fine) for fine in (False, True)]
+    units = estimates[0]["units"]
+    row_numbers = problem.split_rows(np.arange(problem.rows, dtype=float))
+    parts: list[tuple[str, dict[str, Any], Any]] = [("", problem.request, None)]
+    parts += [
+        (constraint.label + " ", constraint.functions, rows.astype(int))
+        for constraint, rows in zip(problem.constraints, row_numbers, strict=True)
+        if constraint.functions is not None
+    ]
+    for prefix, functions, rows in parts:
+        if {"jac", "compiled_jac", "paired"} & functions.keys():
+            first = [run["gradient"] if rows is None else run["jacobian"][rows] for run in (given, *estimates)]
+            yield prefix + "jac", first[0], first[1:], units, "x" if rows is None else "cx"
+        if {"hess", "compiled_hess"} & functions.keys():
+            weights = no_weights.copy()
+            weights[0 if rows is None else rows + 1] = 1.0 if rows is None else 1 + np.sin(rows) / 2
+            runs = [_derivatives(problem, weights, *how) for how in ((), (("hess",),), (("hess",), True))]
+            yield prefix + "hess", runs[0]["hessian"], [run["hessian"] for run in runs[1:]], units, "xx"

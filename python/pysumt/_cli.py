@@ -1,0 +1,160 @@
+"""The `pysumt` command."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from . import __version__, _progress, fidelity, problems
+from ._methods import METHODS
+from ._methods.sumt import SEARCHES
+from ._minimize import minimize
+from ._table import Table
+from .studies import STUDIES
+from .studies._report import as_json
+
+_SUMT_FLAGS = ("line_search", "direction", "penalty", "as_listed", "r0", "r_reduction", "search_tol")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="pysumt",
+        description="Constrained minimization by SUMT and its relatives: rerun a paper, solve a test problem, or "
+        "check the ports against the 1976 listings. The exit status is 0 only if all went well.",
+    )
+    parser.add_argument("--version", action="version", version=f"pysumt {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    study = commands.add_parser(
+        "study",
+        help="rerun a paper's experiments",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        description="Rerun a paper's experiments, and print our figures beside its own.\n\n"
+        + "\n".join(f"  {name:9} {text}" for name, text in STUDIES.items()),
+    )
+    study.add_argument("name", choices=STUDIES)
+    study.add_argument("--html", metavar="FILE", type=Path, help="also write a self-contained report with figures")
+    for form in ("json", "csv"):
+        text = f"the numbers as {form.upper()}, in FILE or else alone on standard output"
+        study.add_argument(f"--{form}", metavar="FILE", nargs="?", const="-", help=text)
+
+    solve = commands.add_parser("solve", help="solve one test problem", description="Solve one of the papers' problems.")
+    solve.add_argument("name", metavar="NAME", help="one of " + ", ".join(problems.names()))
+    solve.add_argument("--method", choices=METHODS, help="default: primal-dual, or sumt if one of its flags is given")
+    solve.add_argument("--tol", type=float, help="the stopping tolerance")
+    solve.add_argument("--maxiter", type=int, help="the most iterations")
+    solve.add_argument("-o", "--option", action="append", default=[], metavar="NAME=VALUE", help="any other option")
+    output = solve.add_mutually_exclusive_group()
+    output.add_argument("--log", "--disp", "-v", action="store_true", help="print each iteration")
+    output.add_argument("--json", action="store_true", help="print the result as JSON")
+    sumt = solve.add_argument_group("options of sumt")
+    sumt.add_argument("--line-search", choices=SEARCHES, help="default: golden")
+    sumt.add_argument("--direction", choices=("newton", "variable-metric", "steepest"), help="default: newton")
+    sumt.add_argument("--penalty", choices=("log", "inverse", "exterior"), help="default: log")
+    sumt.add_argument("--as-listed", action="store_const", const=True, help="keep the defects of 1976")
+    sumt.add_argument("--r0", type=float, help="the first r")
+    sumt.add_argument("--r-reduction", type=float, help="the divisor of r between subproblems")
+    sumt.add_argument("--search-tol", type=float, help="the line search's tolerance")
+
+    text = "compare the ports with the 1976 listings, bit for bit"
+    check = commands.add_parser("fidelity", help=text, description=text.capitalize() + ".")
+    check.add_argument("--rays", type=int, default=1500, help="seeded rays for each search (default: %(default)s)")
+    check.add_argument("--seed", type=int, default=1976, help="of those rays (default: %(default)s)")
+    check.add_argument("--json", action="store_true", help="print the outcome as JSON")
+    return parser
+
+
+def _study(given: argparse.Namespace) -> bool:
+    if given.json == given.csv == "-":
+        raise ValueError("--json and --csv cannot share standard output; give one of them a FILE")
+    for file in (given.html, given.json, given.csv):
+        if file not in (None, "-") and not Path(file).parent.is_dir():
+            raise ValueError(f"the folder of {file} does not exist")
+    report = import_module(f".studies.{given.name}", __package__).run()
+    if "-" not in (given.json, given.csv):
+        sys.stdout.write(report.as_text())
+    for file, render in ((given.json, report.as_json), (given.csv, report.as_csv)):
+        if file == "-":
+            sys.stdout.write(render())
+        elif file is not None:
+            Path(file).write_text(render(), encoding="utf-8")
+    if given.html is not None:
+        with_figures = find_spec("matplotlib") is not None
+        given.html.write_text(report.as_html(with_figures), encoding="utf-8")
+        if not with_figures:
+            print("pysumt: the report has no figures, which need: pip install matplotlib", file=sys.stderr)
+    return bool(report.success)
+
+
+def _option_value(text: str) -> Any:
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    try:
+        return [float(part) for part in text.split(",")] if "," in text else float(text)
+    except ValueError:
+        return text
+
+
+def _solve(given: argparse.Namespace) -> bool:
+    problem = problems.get(given.name)
+    options = {name: getattr(given, name) for name in _SUMT_FLAGS if getattr(given, name) is not None}
+    method = given.method or ("sumt" if options else None)
+    for pair in given.option:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise ValueError(f"--option must be NAME=VALUE, not {pair!r}")
+        options[name.replace("-", "_")] = _option_value(value)
+    options = {"maxiter": given.maxiter, **options, "disp": given.log}
+    if not given.json:
+        print(f"{problem.label}: {problem.title}")
+    result = minimize(**problem.kwargs(), method=method, tol=given.tol, options=options)
+    if given.json:
+        fields = {**result, "status": result["status"].name}
+        if "trace" in result:
+            fields["trace"] = dict(result["trace"])
+        sys.stdout.write(as_json({"problem": problem.name, "stand_in": problem.stand_in, "f_star": problem.f_star, **fields}))
+    else:
+        print(f"{result!r}\nThe best known value is {problem.f_star:.10g}.")
+    return bool(result["success"])
+
+
+def _fidelity(given: argparse.Namespace) -> bool:
+    report = fidelity.check_all(given.rays, given.seed)
+    if given.json:
+        sys.stdout.write(as_json({"identical": report.identical, "difference": report.difference, "rows": report.rows}))
+    else:
+        print(f"{Table('The reconstructed listings against their ports', report.rows)}\n\n{report}")
+    return report.identical
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if words[:1] == ["study"] and (name := next((word for word in words if word in STUDIES), None)):
+        # Otherwise `study --json wick` would take the name for a file.
+        words.remove(name)
+        words.insert(1, name)
+    given = _parser().parse_args(words)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    shown = _progress.wanted.set(True)
+    try:
+        success = {"study": _study, "solve": _solve, "fidelity": _fidelity}[given.command](given)
+        sys.stdout.flush()
+        return 0 if success else 1
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, TypeError, OSError, MemoryError) as error:
+        print(f"pysumt: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    finally:
+        _progress.wanted.reset(shown)
