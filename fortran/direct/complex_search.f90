@@ -20,7 +20,7 @@ module pysumt_complex_search
         procedure, non_overridable :: search
     end type complex_type
 
-    integer, parameter :: patience = 6  !! halvings towards the centroid
+    integer, parameter :: patience = 16  !! halvings towards the centroid
 
 contains
 

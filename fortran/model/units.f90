@@ -1,16 +1,17 @@
 !> Finds the unit in which each variable is of order one.
 !>
 !> The start and the box suggest one. A start near zero says little, so the functions are asked too: a function's
-!> length along an axis is its size over its slope there.
+!> length along an axis is its size over its slope there, and the median of those lengths counts.
 module pysumt_units
-    use pysumt_kinds, only: dp, infinity
+    use pysumt_kinds, only: dp
     use pysumt_model, only: model_type
     use pysumt_scaling, only: power_of_two, rescale
     implicit none (type, external)
     private
     public :: guess_units, check_units
 
-    real(dp), parameter :: tiny_length = 1e-3_dp, huge_length = 1e5_dp
+    real(dp), parameter :: tiny_length = 0.03_dp, huge_length = 300
+    integer, parameter :: witnesses = 15  !! the most rows that are asked
 
 contains
 
@@ -39,12 +40,11 @@ contains
         logical, intent(out) :: changed
         real(dp), intent(in), optional :: f
         real(dp), intent(in), contiguous, optional :: gradient(:)
-        real(dp) :: sizes(0:model%rows), shortest(model%n), longest(model%n), units(model%n), own, width
-        integer :: j, k
+        real(dp) :: sizes(0:model%rows), lengths(0:witnesses, model%n), units(model%n), own, width, usual
+        integer :: j, k, found(model%n)
 
         sizes = 0
-        shortest = infinity
-        longest = 0
+        found = 0
         do k = model%last_bound + 1, model%inequalities
             sizes(model%source(k)) = max(sizes(model%source(k)), abs(g(k)))
         end do
@@ -53,20 +53,23 @@ contains
         end do
         if (present(f)) sizes(0) = abs(f)
         if (present(f)) call take_lengths(sizes(0), gradient)
-        do k = 1, model%rows
+        do k = 1, model%rows, 1 + (model%rows - 1)/witnesses
             call take_lengths(sizes(k), model%jacobian(:, k))
         end do
         do j = 1, model%n
             own = 1/model%x_unit(j)  ! the user's unit
             width = model%upper(j) - model%lower(j)
             units(j) = 1
-            if (own > 1 .and. width > 2 .and. (longest(j) == 0 .or. longest(j) > 1/tiny_length)) then
+            usual = 0
+            if (found(j) > 0) usual = lengths(found(j)/2, j)
+            if (own > 1 .and. width > 2 .and. (usual == 0 .or. usual > huge_length)) then
                 units(j) = min(own, width)
-                if (longest(j) > 0 .and. longest(j) < tiny_length*own) units(j) = min(longest(j), width)
-            else if (longest(j) > 0 .and. longest(j) < tiny_length) then
-                units(j) = longest(j)
-            else if (min(shortest(j), width) > huge_length*max(1.0_dp, abs(x(j))) .and. (x(j) == 0 .or. own > 1)) then
-                if (longest(j) > 0 .or. .not. model%exact_first) units(j) = measured_length(j)
+                if (usual > 0 .and. usual < tiny_length*own) units(j) = min(usual, width)
+            else if (usual > 0 .and. usual < tiny_length) then
+                units(j) = usual
+            else if (usual > max(huge_length, 1e7_dp*abs(x(j))) &
+                     .or. (usual == 0 .and. x(j) == 0 .and. .not. model%exact_first)) then
+                if (width > huge_length .and. own >= 1) units(j) = measured_length(j)
             end if
         end do
         units = power_of_two(units)
@@ -78,14 +81,20 @@ contains
         subroutine take_lengths(size, slopes)
             real(dp), intent(inout) :: size
             real(dp), intent(in) :: slopes(:)
-            integer :: i
+            real(dp) :: length
+            integer :: i, place
 
             size = size + sum(abs(slopes*x))
             if (size == 0) return
             do i = 1, model%n
                 if (slopes(i) == 0) cycle
-                shortest(i) = min(shortest(i), size/abs(slopes(i)))
-                longest(i) = max(longest(i), size/abs(slopes(i)))
+                length = size/abs(slopes(i))
+                do place = found(i), 1, -1
+                    if (lengths(place - 1, i) <= length) exit
+                    lengths(place, i) = lengths(place - 1, i)
+                end do
+                lengths(place, i) = length
+                found(i) = found(i) + 1
             end do
         end subroutine take_lengths
 
@@ -93,36 +102,32 @@ contains
         !> one of them changes. The answer is 1 if that happens soon, or never.
         real(dp) function measured_length(axis) result(length)
             integer, intent(in) :: axis
-            real(dp) :: probe(size(x)), new_g(size(g)), new_h(size(h)), change, side
+            real(dp) :: probe(size(x)), new_g(size(g)), new_h(size(h)), side, rise, last_rise
             logical :: inside
-            integer :: rung, i
+            integer :: rung
 
             probe = x
+            last_rise = 0
             side = merge(1, -1, model%upper(axis) - x(axis) >= x(axis) - model%lower(axis))
-            length = 0.5_dp
+            length = 2*max(1.0_dp, abs(x(axis)))
             do rung = 1, 15
                 probe(axis) = x(axis) + side*length
                 call model%constraints(probe, new_g, new_h, inside, remember=.false.)
                 if (.not. inside) exit
-                change = 0
-                do i = model%last_bound + 1, model%inequalities
-                    change = max(change, abs(new_g(i) - g(i))/max(sizes(model%source(i)), tiny(change)))
-                end do
-                do i = 1, model%equalities
-                    change = max(change, abs(new_h(i) - h(i))/max(sizes(model%equality_row(i)), tiny(change)))
-                end do
+                associate (first => model%last_linear + 1, other => model%linear_equalities + 1)
+                    if (any(abs(new_g(first:) - g(first:)) > 0.03_dp*abs(g(first:)))) exit
+                    if (any(abs(new_h(other:) - h(other:)) > 0.03_dp*abs(h(other:)) .and. abs(h(other:)) > 1e-9_dp)) exit
+                end associate
                 if (present(f)) then
-                    associate (rise => model%objective(probe, remember=.false.) - f)
-                        ! A large constant in f hides a change, but not its curvature.
-                        change = max(change, abs(rise)/max(sizes(0), tiny(change)))
-                        if (gradient(axis) /= 0 .and. abs(rise) > 10*abs(length*gradient(axis)) &
-                            + 100*model%differences%noise*abs(f)) exit
-                    end associate
+                    rise = abs(model%objective(probe, remember=.false.) - f)
+                    if (.not. rise <= 0.03_dp*sizes(0) .and. sizes(0) > 0) exit
+                    ! A large constant in f hides a change, but not its curvature.
+                    if (rung > 1 .and. rise > 20*max(last_rise, 10*model%differences%noise*abs(f))) exit
+                    last_rise = rise
                 end if
-                if (.not. change < 1e-2_dp) exit
                 length = 8*length
             end do
-            length = merge(8*length, 1.0_dp, rung <= 15 .and. length > huge_length/100)
+            length = merge(4*length, 1.0_dp, rung > 2 .and. rung <= 15)
         end function measured_length
 
     end subroutine check_units

@@ -118,7 +118,7 @@ contains
         end if
         shrink = 1
         if (observed > 0) shrink = min(1.0_dp, max(knob(13, 0.2), observed/modelled))
-        if (observed <= 0) shrink = knob(15, 1.)
+        if (observed <= 0) shrink = knob(15, 0.5)
         if (shrink > knob(14, 1.)) shrink = 1
         shrink = shrink**knob(12, 1.)
         modelled = shrink*modelled

@@ -37,7 +37,7 @@ contains
         class(filter_type), intent(out) :: self
         real(dp), intent(in) :: infeasibility
 
-        self%ceiling = knob(30, 1e4)*max(1.0_dp, infeasibility)
+        self%ceiling = knob(30, 30.)*max(1.0_dp, infeasibility)
         self%nearly_feasible = 1e-4_dp*max(1.0_dp, infeasibility)
         self%reach = knob(31, 10.)
     end subroutine start
@@ -115,7 +115,7 @@ contains
             integer :: k
 
             slacks = merge(work%trial%g, max(work%trial%g, work%trial%s), model%guarded)
-            if (on(35, 0)) where (work%trial%g > knob(35, 0.)*work%trial%s) slacks = work%trial%g
+            if (on(35, 1)) where (work%trial%g > knob(35, 0.1)*work%trial%s) slacks = work%trial%g
             there%infeasibility = sum(abs(work%trial%h)) + sum(slacks - work%trial%g)
             accepted = there%infeasibility <= self%ceiling
             if (.not. accepted) return
@@ -156,7 +156,7 @@ contains
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(in) :: model
 
-        if (on(35, 0)) where (work%trial%g > knob(35, 0.)*work%trial%s) work%trial%s = work%trial%g
+        if (on(35, 1)) where (work%trial%g > knob(35, 0.1)*work%trial%s) work%trial%s = work%trial%g
         work%trial%s(:) = merge(work%trial%g, max(work%trial%g, work%trial%s), model%guarded)
     end subroutine settle_slacks
 

@@ -40,7 +40,7 @@ contains
         logical :: found, changed
 
         call filter%start(work%point%infeasibility())
-        call work%curvature%reset(max(knob(17, 1.), knob(18, 0.)*largest(work%point%gradient)/max(1.0_dp, largest(work%point%x))))
+        call work%curvature%reset(max(knob(17, 1.), knob(18, 1.)*largest(work%point%gradient)/max(1.0_dp, largest(work%point%x))))
         barrier = barrier_type(.not. cautious, cautious)
         work%least_shift = 0
         first_f = work%point%f
@@ -105,7 +105,7 @@ contains
 
         status = CONVERGED
         if (is_solution(errors, model, work%tolerance)) return
-        if (watch%tiny == 2 .or. (watch%slow > 0 .and. mod(watch%slow, nint(knob(45, 4.))) == 0)) then
+        if (watch%tiny == 2 .or. (watch%slow > 0 .and. mod(watch%slow, nint(knob(45, 3.))) == 0)) then
             if (is_acceptable(work, model, errors, stuck=watch%tiny == 2)) return
         end if
         associate (point => work%point)

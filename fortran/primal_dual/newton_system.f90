@@ -79,7 +79,7 @@ contains
             else if (present(fixed)) then
                 return
             else if (self%shift > least_shift) then
-                self%shift = self%shift*merge(knob(1, 8.), 100.0_dp, self%last_shift > 0)
+                self%shift = self%shift*merge(knob(1, 4.), 100.0_dp, self%last_shift > 0)
             else
                 self%shift = max(merge(max(1e-30_dp, self%last_shift/knob(2, 3.)), 1e-4_dp, self%last_shift > 0), 4*least_shift)
             end if

@@ -29,7 +29,7 @@ contains
         type(iterate_type), intent(in) :: point
         real(dp), intent(in) :: tolerance
         type(errors_type) :: errors
-        real(dp) :: unit, size, residual, slope, gap, multipliers, crowd
+        real(dp) :: unit, size, residual, slope, steepest, gap, multipliers, crowd
         integer :: j
 
         multipliers = max(1.0_dp, (sum(point%z) + sum(abs(point%y)))/(100*max(1, model%inequalities + model%equalities)))
@@ -39,18 +39,18 @@ contains
         call relative_violation(model, point, errors%scaled%violation, errors%strict%violation)
 
         unit = min(1.0_dp, model%f_scale)
-        residual = 0
-        slope = 0
+        steepest = largest(point%gradient)
+        slope = maxval(abs(point%x*point%gradient))
         do j = 1, model%n
             size = max(1.0_dp, abs(point%x(j)))
-            residual = max(residual, size*abs(point%residual(j)))
-            slope = max(slope, size*abs(point%gradient(j)))
+            residual = size*abs(point%residual(j))
+            size = max(slope, size*abs(point%gradient(j)))
+            errors%scaled%stationarity = max(errors%scaled%stationarity, residual/max(1.0_dp, size))
+            errors%strict%stationarity = max(errors%strict%stationarity, residual/max(unit, size, 1e-3_dp*steepest))
         end do
-        errors%scaled%stationarity = residual/max(1.0_dp, slope)
-        errors%strict%stationarity = residual/max(unit, slope)
         crowd = sqrt(real(max(1, model%inequalities), dp))
         gap = sum(point%z*max(point%g, 0.0_dp))/crowd
-        size = min(abs(point%f), slope)
+        size = max(min(abs(point%f), max(slope, steepest)), 1e-3_dp*max(slope, steepest))
         errors%scaled%gap = gap/max(1.0_dp, size)
         errors%strict%gap = gap/max(unit, size)
         errors%least_r = 0.1_dp*tolerance*max(unit, size)/crowd

@@ -66,7 +66,7 @@ contains
             if (any(model%keep_feasible .and. .not. model%guarded)) then
                 call settle_start(model, point%x, point%g, point%h, push, defined)
                 if (.not. defined) return
-                call scale_functions(model, point%x, point%g, point%h, knob(55, 1.), knob(54, 100.))
+                call scale_functions(model, point%x, point%g, point%h, knob(55, 1.), knob(54, 10.))
                 call restore(work, model, 0.0_dp, status, wanted=model%keep_feasible)
                 if (status /= RUNNING) return
                 model%guarded = model%guarded .or. model%keep_feasible
@@ -76,7 +76,7 @@ contains
             end if
             status = merge(RUNNING, UNDEFINED, defined)
             if (.not. defined) return
-            call scale_functions(model, point%x, point%g, point%h, knob(55, 1.), knob(54, 100.), point%f, point%gradient)
+            call scale_functions(model, point%x, point%g, point%h, knob(55, 1.), knob(54, 10.), point%f, point%gradient)
             call leave_walls(work, model, knob(48, 0.1)*push)
             work%best_violation = huge(1.0_dp)
         end associate

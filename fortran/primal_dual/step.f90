@@ -29,7 +29,7 @@ contains
         if (free .and. model%inequalities > 0) then
             call probe_barrier(work, model, reach)
             work%r = max(work%r, errors%least_r, &
-                         min(knob(78, 0.003)*max(errors%primal, errors%dual), knob(79, 0.2)*work%point%mean_complementarity()))
+                         min(knob(78, 3e-4)*max(errors%primal, errors%dual), knob(79, 0.2)*work%point%mean_complementarity()))
             if (on(81, 1)) call filter%clear()
         end if
         fraction = 1 - max(min(1 - knob(82, 0.99), work%r, max(errors%primal, errors%dual, errors%complementarity)), knob(83, 1e-6))

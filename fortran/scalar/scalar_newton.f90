@@ -1,7 +1,7 @@
 !> The four methods of Horla (2013) that step to a zero of the slope: Newton, difference quasi-Newton, secant, and
 !> tangents, which is Newton's iteration stopped by the slope in place of the change in value.
 !>
-!> Two safeguards are ours: negative curvature is reflected, and a step to an undefined point is halved.
+!> Two safeguards are ours: a negative second derivative is reflected, and a step to an undefined point is halved.
 module pysumt_scalar_newton
     use pysumt_kinds, only: dp, is_finite, not_a_number
     use pysumt_scalar_function, only: scalar_function_type
@@ -48,6 +48,7 @@ contains
             status = merge(UNDEFINED, STALLED, f%iterations == 0)
             if (.not. (is_finite(here%slope) .and. is_finite(here%curvature))) return
             step = -sign(min(abs(here%slope)/max(abs(here%curvature), tiny(x)), 1e3_dp*max(1.0_dp, abs(x))), here%slope)
+            if (method == SECANT .and. here%curvature < 0) step = -step
             last = here
             do halving = 1, 60
                 next = min(max(last%x + step, f%lower), f%upper)

@@ -22,7 +22,8 @@ module pysumt_subproblem
         real(dp) :: value = 0, f = not_a_number  !! P and the objective at x
         integer :: max_searches = 0, subproblems = 0
         logical :: gained = .false.  !! whether the last subproblem ended because one more inequality came to hold
-        logical :: solved = .false.  !! whether it ended at a minimum
+        logical :: crept = .false.  !! whether it was given up, as equalities dragged it along a curved boundary
+        logical :: may_recentre = .true.
         type(table_type) :: searches
     contains
         procedure, non_overridable :: start_trace, move_to, minimize, report
@@ -73,7 +74,7 @@ contains
 
         self%subproblems = self%subproblems + 1
         self%gained = .false.
-        self%solved = .false.
+        self%crept = .false.
         failures = 0
         escapes = 0
         call self%director%new_subproblem()
@@ -83,11 +84,14 @@ contains
                 call director%choose(self%ray%evaluator, self%gradient)
                 if (model%halted()) return
                 if (is_solved(self, enough)) then
-                    self%solved = all(director%escape == 0) .or. escapes > 2
-                    if (self%solved) return
+                    if (all(director%escape == 0) .or. escapes > 2) return
                     director%direction(:) = sqrt(1e3_dp*enough)*director%escape
                     escapes = escapes + 1
                 end if
+                self%crept = move > 40 .and. director%method == NEWTON .and. .not. self%search%as_listed &
+                             .and. model%equalities > 0 .and. any(model%guarded(model%last_linear + 1:)) &
+                             .and. .not. self%ray%evaluator%penalty%seeking .and. self%may_recentre
+                if (self%crept) return
                 status = ITERATION_LIMIT
                 if (self%ray%searches >= self%max_searches) return
                 before = self%value

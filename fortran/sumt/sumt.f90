@@ -10,7 +10,7 @@ module pysumt_sumt
     use pysumt_kinds, only: dp, largest, not_a_number
     use pysumt_model, only: model_type
     use pysumt_penalty, only: EXTERIOR, INVERSE, LOGARITHMIC
-    use pysumt_scaling, only: scale_functions
+    use pysumt_scaling, only: rescale, scale_functions
     use pysumt_search_rules, only: search_type
     use pysumt_solver, only: figure_type, result_type, solver_type
     use pysumt_status, only: CONVERGED, INFEASIBLE, RUNNING, STALLED, UNBOUNDED, UNDEFINED
@@ -88,7 +88,7 @@ contains
                    g => descent%ray%evaluator%constraints(:descent%ray%evaluator%model%inequalities), &
                    h => descent%ray%evaluator%constraints(descent%ray%evaluator%model%inequalities + 1:))
             result%status = UNDEFINED
-            if (.not. self%search%as_listed) call guess_units(model, x, 1e4_dp)
+            if (.not. self%search%as_listed) call guess_units(model, x, 1e2_dp)
             call evaluator%choose_phase(x)
             if (any(g /= g)) return
             push = merge(1e-2_dp, 0.0_dp, self%penalty /= EXTERIOR .and. any(g(:model%last_bound) < 1e-9_dp))
@@ -97,7 +97,7 @@ contains
             else if (any(.not. g(model%last_bound + 1:) > 0) .and. self%penalty /= EXTERIOR) then
                 call settle_start(model, x, g, h, push, defined)
                 if (.not. defined) return
-                call scale_functions(model, x, g, h, 1e-2_dp, 1e4_dp)
+                call scale_functions(model, x, g, h, 0.1_dp, 1e3_dp)
                 push = 0
             end if
             if (self%search%as_listed .or. push == 0) then
@@ -108,7 +108,7 @@ contains
             end if
             call settle_start(model, x, g, h, push, defined, evaluator%f, evaluator%f_gradient)
             result%status = merge(RUNNING, UNDEFINED, defined)
-            if (defined) call scale_functions(model, x, g, h, 1e-2_dp, 1e4_dp, evaluator%f, evaluator%f_gradient)
+            if (defined) call scale_functions(model, x, g, h, 0.1_dp, 1e3_dp, evaluator%f, evaluator%f_gradient)
         end associate
     end subroutine find_start
 
@@ -121,7 +121,7 @@ contains
         type(result_type), intent(inout) :: result
         type(trajectory_type) :: trajectory
         real(dp) :: tolerance, reduction, care, start(size(descent%x)), last_violation
-        integer :: stuck, extra, runaways
+        integer :: stuck, extra, runaways, recentrings
         logical :: defined
 
         associate (evaluator => descent%ray%evaluator, model => descent%ray%evaluator%model, &
@@ -140,6 +140,7 @@ contains
             stuck = 0
             extra = 0
             runaways = 0
+            recentrings = 0
             last_violation = huge(1.0_dp)
             do
                 start = descent%x
@@ -157,6 +158,13 @@ contains
                     if (defined) cycle
                 end if
                 if (status /= RUNNING) return
+                if (descent%crept) then
+                    recentrings = recentrings + 1
+                    descent%may_recentre = recentrings < 3
+                    trajectory%points = 0
+                    call recentre(descent, defined)
+                    if (defined) cycle
+                end if
                 call trajectory%add(penalty%level(), [evaluator%f, descent%x])
                 call record(descent, trajectory, verdict, subproblems)
                 tolerance = max(tolerance, 10*model%differences%noise)
@@ -186,6 +194,23 @@ contains
             end do
         end associate
     end subroutine follow_trajectory
+
+    !> One r serves the barrier and the equalities. If these need a small r early, they drag the point along a curved
+    !> boundary that the barrier no longer keeps at a distance. So the barrier is raised, and their rows with it.
+    subroutine recentre(descent, defined)
+        type(descent_type), intent(inout) :: descent
+        logical, intent(out) :: defined
+        real(dp) :: factors(descent%ray%evaluator%model%rows)
+
+        associate (evaluator => descent%ray%evaluator, model => descent%ray%evaluator%model)
+            factors = 1
+            factors(model%equality_row) = 32
+            call rescale(model, descent%x, row_factors=factors)
+            evaluator%penalty%r = evaluator%penalty%r*1024.0_dp**merge(2, 1, evaluator%penalty%form == INVERSE)
+            call evaluator%forget()
+            call descent%move_to(descent%x, defined)
+        end associate
+    end subroutine recentre
 
     !> Step 2. The rule makes the barrier a tenth of the objective, but no less than one.
     pure real(dp) function first_r(self, descent) result(r)
@@ -239,7 +264,8 @@ contains
             end do
             result%optimality = model%stationarity(evaluator%f_gradient, result%g_multipliers, result%h_multipliers)
             verdict%dual_bound = evaluator%f + dot_product(evaluator%first, c)
-            verdict%gap = sum(abs(evaluator%first*c))/max(objective_unit(model), abs(evaluator%f))
+            verdict%gap = sum(abs(evaluator%first*c))/max(objective_unit(model), abs(evaluator%f), &
+                                                          1e-2_dp*largest(evaluator%f_gradient*max(1.0_dp, abs(descent%x))))
             verdict%violation = max(0.0_dp, -minval(c(:m)), largest(c(m + 1:)), &
                                     min(model%violation(c(:m), c(m + 1:)), 1e3_dp*max(-minval(c(:m)), largest(c(m + 1:)))))
         end associate

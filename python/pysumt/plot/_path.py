@@ -51,7 +51,7 @@ def path(
             ax.plot(*minimizers.T, "--", color=ORANGE, linewidth=2, label="trajectory x(r)")
     ax.plot(*points.T, "o-", color=BLUE, markersize=3.5, linewidth=1.2, label=result["method"])
     ax.plot(*start, "s", color=BLUE, markerfacecolor="white", label="start")
-    ax.plot(*result["x"], "*", color="black", markersize=12, label="solution" if result["success"] else "end")
+    ax.plot(*result["x"], "*", color="black", markersize=12, label="end")
     ax.set(xlim=window[0], ylim=window[1], xlabel="x[0]", ylabel="x[1]")
     ax.legend(fontsize="small")
     return ax

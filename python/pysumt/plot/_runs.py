@@ -25,7 +25,8 @@ def convergence(result: Mapping[str, Any], *, axes: Any = None) -> Any:
     if subproblems is not None:
         values.plot(subproblems["searches"], subproblems["dual_bound"], "s--", color=ORANGE, markersize=4, label="dual bound")
     for name, label, colour in (("maxcv", "violation", PINK), ("r", "r", GREEN), ("optimality", "optimality", "#888888")):
-        if (table[name] > 0).any():
+        # Within a subproblem SUMT's gradient swings widely, and says little.
+        if (table[name] > 0).any() and (name != "optimality" or subproblems is None):
             errors.semilogy(table["iteration"], np.where(table[name] > 0, table[name], np.nan), ".-", color=colour, label=label)
     if not errors.lines and (table["step"] > 0).any():
         errors.semilogy(table["iteration"], table["step"], ".-", color=GREEN, label="step")

@@ -62,14 +62,14 @@ def searches(
         _draw_first_fit(ax, run)
         _draw_trials(ax, run)
         ax.set(title=f"{name}: {len(run['trials']['step'])} trials", xlabel="step θ")
-        ax.legend(loc="upper center", fontsize="small", ncols=2)
+        ax.legend(loc="upper center", fontsize="x-small")
     axes[0].set_ylabel("P(θ)")
     return axes
 
 
 def _draw_ray(ax: Any, steps: Array, values: Array) -> None:
     outside = ~np.isfinite(values)
-    ax.plot(steps, np.where(outside, np.nan, values), color="black", linewidth=1.2, label="P")
+    ax.plot(steps, np.where(outside, np.nan, values), color="black", linewidth=1.2)
     if outside.any():
         ax.fill_between(steps, 0, 1, outside, color=GREY, transform=ax.get_xaxis_transform(), label="infeasible")
 
@@ -79,24 +79,24 @@ def _draw_first_fit(ax: Any, run: Result) -> None:
     if len(fits["trial"]):
         first = fits["trial"] == fits["trial"][0]
         stage = trials["stage"][min(fits["trial"][0], len(trials["stage"])) - 1]
-        ax.plot(fits["step"][first], fits["value"][first], "--", color=ORANGE, label=f"first fit ({stage})")
+        ax.plot(fits["step"][first], fits["value"][first], "--", color=ORANGE, label=f"{stage} fit")
     closed = np.flatnonzero((trials["stage"] != "bracket") & np.isfinite(trials["upper"] - trials["lower"]))
     if closed.size:
         ends = [trials[side][closed[0]] for side in ("lower", "upper")]
-        ax.plot(ends, [0.05, 0.05], "|-", color=GREEN, transform=ax.get_xaxis_transform(), label="first bracket")
+        ax.plot(ends, [0.05, 0.05], "|-", color=GREEN, transform=ax.get_xaxis_transform(), label="bracket")
 
 
 def _draw_trials(ax: Any, run: Result) -> None:
     """A trial that is infeasible, or above the picture, is drawn near the top. Crowded ones go unnumbered."""
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
     steps, values = run["trials"]["step"], run["trials"]["value"]
-    ceiling = bottom + 0.76 * (top - bottom)
+    ceiling = bottom + 0.7 * (top - bottom)
     heights = np.minimum(values, ceiling)
     for marker, which in (("o", values <= ceiling), ("^", (values > ceiling) & np.isfinite(values)), ("x", np.isinf(values))):
         ax.plot(steps[which], heights[which], marker, color=BLUE, markersize=5)
     numbered: list[complex] = []
     for number, (step, height) in enumerate(zip(steps, heights, strict=True), 1):
         place = complex(step / (right - left), height / (top - bottom))
-        if all(abs(place - other) > 0.035 for other in numbered):
+        if all(abs(place - other) > 0.06 for other in numbered):
             numbered.append(place)
             ax.annotate(str(number), (step, height), (0, -13), textcoords="offset points", ha="center", color=BLUE)

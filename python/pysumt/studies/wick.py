@@ -119,7 +119,7 @@ def draw_one_ray(figure: Any, searches: tuple[str, ...]) -> None:
     kwargs = problems.get("hilleary4").kwargs()
     del kwargs["x0"]
     axes = figure.subplots(1, len(searches), sharey=True)
-    plot.searches(x=[0.25, 0.875], r=0.03, direction=[0.9, -0.5], line_searches=searches, axes=axes, **kwargs)
+    plot.searches(x=[0.25, 0.875], r=0.15, direction=[0.9, -0.5], line_searches=searches, axes=axes, **kwargs)
 
 
 def run() -> Report:
