@@ -27,7 +27,7 @@ add_project_arguments(
 if get_option('checks')
   add_project_arguments('-fcheck=all,no-array-temps', '-finit-real=snan', language: 'fortran')
 endif
-modern_flags = ['-ffree-line-length-none', '-std=f2018', '-Wall', '-Wno-unused-dummy-argument', '-Wno-maybe-uninitialized', '-Wno-uninitialized']
+modern_flags = ['-std=f2018', '-Wall', '-Wno-unused-dummy-argument', '-Wno-maybe-uninitialized', '-Wno-uninitialized']
 
 subdir('fortran')
 

@@ -22,11 +22,11 @@ contains
         call options%get("objective_first", method%objective_first)
         call options%get("separate_bounds", method%separate_bounds)
         call options%get("restarts", method%restarts)
-        call options%get("reflection", method%complex%reflection)
-        call options%get("vertices", method%complex%vertices)
+        call options%get("reflection", method%vertex_search%reflection)
+        call options%get("vertices", method%vertex_search%vertices)
         seed = 0
         call options%get("seed", seed)
-        method%complex%seed = seed
+        method%vertex_search%seed = seed
         allocate (solver, source=method)
     end subroutine read_direct_options
 

@@ -41,7 +41,8 @@ subroutine run_listing(id)
         call own%trials%start("trials", "value verdict:gained|feasible|infeasible x:* gradient:*", [model%n, model%n])
         x = setting%x
         bridge => own
-        call runopt(search%method, model%n, model%inequalities, model%equalities, penalty%r, search%grow, search%shrink, &
+        call runopt(search%method, model%n, model%inequalities, model%equalities, penalty%r, search%grow, &
+            search%shrink, &
                     x, setting%direction, outcome%value, counts)
         bridge => null()
         outcome%ending = merge(COUNT_LIMIT, MINIMUM, counts(4) >= limits(search%method))

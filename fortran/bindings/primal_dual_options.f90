@@ -1,7 +1,5 @@
 !> Builds the default solver from the options that Python has checked.
 module pysumt_primal_dual_options
-    use pysumt_knobs
-    use pysumt_kinds, only: dp
     use pysumt_primal_dual, only: primal_dual_type
     use pysumt_request, only: request_type
     use pysumt_solver, only: solver_type
@@ -15,10 +13,7 @@ contains
         type(request_type), intent(in) :: options
         class(solver_type), allocatable, intent(out) :: solver
         type(primal_dual_type) :: method
-        real(dp), allocatable :: given(:)
 
-        call options%get("knobs", given)
-        if (allocated(given)) knobs = given
         call options%get("stay_inside", method%stay_inside)
         call options%get("warm_x", method%warm_x)
         call options%get("warm_rows", method%warm_rows)

@@ -31,7 +31,9 @@ contains
         real(dp), intent(in) :: x, f
 
         if (.not. self%reporter%given()) return
-        if (self%reporter%number(self%session, [real(dp) :: self%iterations, self%calls(0), f, x]) == 1) self%status = STOPPED
+        if (self%reporter%number(self%session, [real(dp) :: self%iterations, self%calls(0), f, x]) == 1) then
+            self%status = STOPPED
+        end if
         self%aborted = self%session%failed /= 0
     end subroutine progress
 

@@ -2,10 +2,8 @@
 #include "bindings.h"
 
 #define ROUTINES(X) \
-    X(blas, dgemv, 11) X(blas, dsymv, 10) X(blas, dger, 9) X(blas, dsyr, 7) X(blas, dsyr2, 9) X(blas, dtrsv, 8) \
-    X(blas, dgemm, 13) X(blas, dsyrk, 10) X(blas, dtrsm, 11) \
-    X(lapack, dpotrf, 5) X(lapack, dpotrs, 8) X(lapack, dsytrf, 8) X(lapack, dsytf2, 6) X(lapack, dlasyf, 10) \
-    X(lapack, dsytrs, 9) X(lapack, dsyev, 9)
+    X(blas, dgemv, 11) X(blas, dtrsv, 8) X(blas, dsyrk, 10) X(blas, dtrsm, 11) \
+    X(lapack, dpotrf, 5) X(lapack, dlasyf, 10) X(lapack, dsyev, 9)
 
 /* Every Fortran argument is an address. LIST_k(T) writes k of them, each with the prefix T. */
 #define LIST_5(T) T a1, T a2, T a3, T a4, T a5
@@ -15,8 +13,6 @@
 #define LIST_9(T) LIST_8(T), T a9
 #define LIST_10(T) LIST_9(T), T a10
 #define LIST_11(T) LIST_10(T), T a11
-#define LIST_12(T) LIST_11(T), T a12
-#define LIST_13(T) LIST_12(T), T a13
 
 #define FORWARD(library, name, count) \
     static void (*scipy_##name)(LIST_##count(void *)); \

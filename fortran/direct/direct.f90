@@ -24,7 +24,7 @@ module pysumt_direct
         real(dp) :: reduction = -1  !! negative for 0.375, or 0.5 in the search of Hooke and Jeeves
         logical :: adaptive = .false., objective_first = .false., separate_bounds = .false.
         integer :: restarts = 30  !! zero for the papers' methods, whose end point is not checked
-        type(complex_type) :: complex
+        type(complex_type) :: vertex_search = complex_type()
     contains
         procedure :: solve
     end type direct_type
@@ -93,11 +93,11 @@ contains
         type(planes_type), intent(inout) :: planes
         type(site_type), intent(inout) :: base
         type(result_type), intent(inout) :: result
-        type(complex_type) :: complex
+        type(complex_type) :: vertex_search
         real(dp) :: first_value, before, margin
         integer :: run
 
-        complex = self%complex
+        vertex_search = self%vertex_search
         first_value = base%f
         do run = 0, self%restarts
             before = base%f
@@ -106,7 +106,7 @@ contains
             case (BY_PATTERNS)
                 call hooke_jeeves(survey, steps, base)
             case (BY_COMPLEX)
-                call complex%search(survey, steps, base)
+                call vertex_search%search(survey, steps, base)
                 if (base%f < survey%best%f) call survey%best%take(base)
             case default
                 call tangent_search(survey, steps, planes, self%objective_first, base)
@@ -128,7 +128,7 @@ contains
             result%message = "Each restart still found a lower point. Raise options['restarts'], or use " &
                 //"method='primal-dual' if the functions are smooth."
         else if (self%restarts == 0) then
-            result%message = "The steps fell below the tolerance. With restarts=0, x was not checked for being a minimum."
+            result%message = "The steps fell below the tolerance. With restarts=0, x is not checked for a minimum."
         else
             result%message = "Converged: x is feasible, and no lower feasible point was found near it."
         end if

@@ -8,7 +8,8 @@ module pysumt_site
     private
     public :: site_type, survey_type
 
-    integer, parameter, public :: START = 1, EXPLORED = 2, PATTERN = 3, TANGENT = 4, JUMP = 5, REFLECTED = 6, CHECKED = 7
+    integer, parameter, public :: START = 1, EXPLORED = 2, PATTERN = 3, TANGENT = 4, JUMP = 5, REFLECTED = 6, CHECKED &
+        = 7
 
     type :: site_type
         real(dp), allocatable :: x(:), g(:)  !! an inequality that could not be evaluated is NaN
@@ -94,7 +95,9 @@ contains
         associate (model => self%model)
             if (base%feasible .and. base%f <= self%best%f) call self%best%take(base)
             if (move /= START) self%moves = self%moves + 1
-            if (move /= START .or. self%moves == 0) call model%report(self%moves, base%x, base%f, base%g, none, step=largest_step)
+            if (move /= START .or. self%moves == 0) then
+                call model%report(self%moves, base%x, base%f, base%g, none, step=largest_step)
+            end if
             if (base%f < -1e100_dp .or. any(abs(base%x) > 1e30_dp)) self%status = UNBOUNDED
             if (self%moves >= self%max_moves) self%status = ITERATION_LIMIT
             if (.not. model%tracing) return

@@ -36,7 +36,9 @@ contains
             move = EXPLORED
             if (.not. state%point%f < base%f) call steps%reduce()
             do while (.not. survey%is_over())
-                if (state%point%f < base%f) call follow_pattern(survey, steps, planes%separate_bounds, move, base, state)
+                if (state%point%f < base%f) then
+                    call follow_pattern(survey, steps, planes%separate_bounds, move, base, state)
+                end if
                 if (.not. any(state%crossed)) exit
                 if (.not. found_tangent_move(survey, steps, planes, base, state)) exit
                 move = TANGENT

@@ -80,7 +80,9 @@ contains
             square = sum(down**2)
             ending = AT_MINIMUM
             if (room == 0 .or. largest(down) <= test%small(walker%here%gradient)/2) return
-            if (step > 1) idle = merge(0, idle + 1, square < least_square .or. walker%here%f < old_f - 1e-13_dp*abs(old_f))
+            if (step > 1) then
+                idle = merge(0, idle + 1, square < least_square .or. walker%here%f < old_f - 1e-13_dp*abs(old_f))
+            end if
             least_square = min(least_square, square)
             ending = NOWHERE
             if (idle > 2*room + 2) return
@@ -112,7 +114,7 @@ contains
 
         idle = 0
         do while (.not. walker%is_over())
-            if (.not. walker%model%exact_first) call sharpen(walker, test)
+            if (.not. walker%model%exact_first .and. walker%model%sharpened == 0) call sharpen(walker, test)
             if (test%passes(walker, walker%here)) walker%status = CONVERGED
             if (walker%is_over()) return
             if (idle > 2) then

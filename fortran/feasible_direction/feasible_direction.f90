@@ -40,7 +40,8 @@ contains
             if (walker%try(walker%here%x)) then
                 walker%here = walker%trial
                 test%tolerance = merge(self%tolerance, merge(1e-9_dp, 1e-7_dp, model%exact_first), self%tolerance > 0)
-                test%unit = max(min(1.0_dp, max(largest(walker%here%gradient), abs(walker%here%f)/max(1.0_dp, largest(x)))), &
+                test%unit = max(min(1.0_dp, max(largest(walker%here%gradient), abs(walker%here%f)/max(1.0_dp, &
+                    largest(x)))), &
                                 1e-6_dp*largest(walker%here%gradient), tiny(1.0_dp))
                 call model%report(0, walker%here%x, walker%here%f, walker%here%g, none)
                 call walk(self, walker, test)

@@ -50,8 +50,8 @@ contains
             self%lengths(k) = max(sqrt(sum(model%jacobian(:, model%source(k))**2)), tiny(1.0_dp))
         end do
         call reserve_basis(self%faces, model%n, model%n)
-        if (model%tracing) call self%trace%start("steps", "cycle:int step:int kind:cycle|projection|vertex|centre|face " &
-            //"constraint:int line_minimum:bool fun x:*", [size(model%full_x)])
+        if (model%tracing) call self%trace%start("steps", "cycle:int step:int " &
+            //"kind:cycle|projection|vertex|centre|face constraint:int line_minimum:bool fun x:*", [size(model%full_x)])
     end subroutine begin
 
     !> The distance from a constraint to its face.
@@ -117,7 +117,9 @@ contains
             if (self%inset == 0) trial%x(:) = min(max(x, model%lower), model%upper)
             trial%f = infinity
             call model%linear_constraints(trial%x, trial%g, defined)
-            if (defined .and. self%inset == 0) defined = all(trial%g >= -1e-11_dp*max(self%scale, norm2(x))*self%lengths)
+            if (defined .and. self%inset == 0) then
+                defined = all(trial%g >= -1e-11_dp*max(self%scale, norm2(x))*self%lengths)
+            end if
             if (defined) trial%f = model%objective(trial%x)
             defined = is_finite(trial%f)
             if (defined) call model%derivatives(trial%x, defined, trial%gradient)
@@ -143,7 +145,8 @@ contains
             if (largest(here%x) > 1e20_dp*self%scale) self%status = UNBOUNDED
             if (.not. model%tracing) return
             call model%expand(here%x)
-            call self%trace%append([real(dp) :: self%cycles, step, kind, constraint - 1, merge(1, 0, at_minimum), here%f, &
+            call self%trace%append([real(dp) :: self%cycles, step, kind, constraint - 1, merge(1, 0, at_minimum), &
+                here%f, &
                                     model%full_x])
         end associate
     end subroutine accept

@@ -51,7 +51,8 @@ contains
         end do
         near = pack([(k, k=1, size(g))], g <= threshold)
         if (real(n + size(near), dp)*real(p + size(near), dp)**2 > 2e8_dp) return
-        allocate (matrix(n + size(near), p + size(near)), solution(p + size(near)), right(n + size(near)), source=0.0_dp)
+        allocate (matrix(n + size(near), p + size(near)), solution(p + size(near)), right(n + size(near)), &
+            source=0.0_dp)
         right(:n) = gradient*sizes
         do k = 1, p
             matrix(:n, k) = model%jacobian(:, model%equality_row(k))*sizes

@@ -16,7 +16,7 @@ module pysumt_model
         type(differences_type) :: differences
         logical :: exact_first = .false.  !! whether the user gave every first derivative
         logical :: exact_second = .false.  !! and every second derivative
-        logical :: sharpened = .false.
+        integer :: sharpened = 0  !! how often
         logical :: tracing = .false.
         type(table_type) :: iterations
         real(dp), allocatable, private :: weights(:)
@@ -91,7 +91,8 @@ contains
         self%differences%second_order = .true.
     end subroutine coarsen
 
-    !> Measures the functions' noise near x, and makes later differences of second order. This is done once.
+    !> Measures the functions' noise near x, and makes later differences of second order. A measurement can miss, so
+    !> up to three are made.
     !> True if values or derivatives are now to be taken differently.
     logical function sharpen(self, x, with_objective)
         class(model_type), intent(inout) :: self
@@ -101,11 +102,11 @@ contains
         logical :: callable
 
         sharpen = .false.
-        if (self%sharpened) return
-        self%sharpened = .true.
+        if (self%sharpened >= 3 .or. (self%sharpened > 0 .and. self%differences%noise > epsilon(noise))) return
+        self%sharpened = self%sharpened + 1
         callable = .true.
         if (present(with_objective)) callable = with_objective
-        noise = min(measured_noise(self, x, callable), 1e-5_dp)
+        noise = min(measured_noise(self, x, callable, self%sharpened), 1e-5_dp)
         if (callable .and. .not. self%problem%has_gradient) then
             self%differences%offset = min(max(1.0_dp, abs(self%objective(x))/300), 1e10_dp)
         end if

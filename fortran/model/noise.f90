@@ -7,26 +7,28 @@ module pysumt_noise
     private
     public :: measured_noise
 
-    integer, parameter :: points = 8
+    integer, parameter :: points = 10
 
 contains
 
     !> The largest relative noise near x, or zero if the region leaves no room to tell. The Jacobian must belong to x.
-    real(dp) function measured_noise(model, x, with_objective) result(noise)
+    real(dp) function measured_noise(model, x, with_objective, attempt) result(noise)
         class(gateway_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:)
         logical, intent(in) :: with_objective
+        integer, intent(in) :: attempt  !! each takes another direction
         real(dp) :: values(points, model%linear_rows:model%rows), sizes(model%linear_rows:model%rows)
         real(dp) :: g(model%inequalities), h(model%equalities), steps(size(x)), direction(size(x)), level
         logical :: inside, tilted
         integer :: j, k
 
         noise = 0
-        call axis_steps(model, x, 2e-6_dp, steps)
+        call axis_steps(model, x, 2e-6_dp*attempt, steps)
         call model%constraints(x, g, h, inside)
         call inward_direction(model, g, 2*steps, direction, tilted)
         if (.not. tilted) direction = 0
-        direction = direction + steps*[(0.5_dp + 0.4_dp*sin(real(j, dp)), j=1, size(x))]/size(x)**merge(1, 0, tilted)
+        if (tilted) steps = steps/size(x)
+        direction = direction + steps*[(0.5_dp + 0.4_dp*sin(real(j*attempt + attempt, dp)), j=1, size(x))]
         values = 0
         do k = 1, points
             call model%constraints(x + k*direction, g, h, inside, remember=.false.)
@@ -42,7 +44,7 @@ contains
             end do
             ! A kink or a pole spoils only some of the differences, or gives them all one sign. Noise does neither.
             associate (fourth => values(:points - 4, j))
-                if (count(fourth(2:)*fourth(:points - 5) < 0) < 2) cycle
+                if (count(fourth(2:)*fourth(:points - 5) < 0) < 3) cycle
                 level = sqrt(sum(fourth**2)/(70*size(fourth)))
             end associate
             noise = max(noise, 3*level/sizes(j))

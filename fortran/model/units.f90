@@ -116,7 +116,8 @@ contains
                 if (.not. inside) exit
                 associate (first => model%last_linear + 1, other => model%linear_equalities + 1)
                     if (any(abs(new_g(first:) - g(first:)) > 0.03_dp*abs(g(first:)))) exit
-                    if (any(abs(new_h(other:) - h(other:)) > 0.03_dp*abs(h(other:)) .and. abs(h(other:)) > 1e-9_dp)) exit
+                    if (any(abs(new_h(other:) - h(other:)) > 0.03_dp*abs(h(other:)) &
+                        .and. abs(h(other:)) > 1e-9_dp)) exit
                 end associate
                 if (present(f)) then
                     rise = abs(model%objective(probe, remember=.false.) - f)

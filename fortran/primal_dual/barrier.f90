@@ -3,7 +3,6 @@
 !> While the error keeps falling, r is free and follows Mehrotra's (1992) probe. Otherwise it is held until its
 !> subproblem is solved, as in SUMT (Nocedal, Wachter and Waltz 2009).
 module pysumt_barrier
-    use pysumt_knobs
     use pysumt_kinds, only: dp, largest
     use pysumt_optimality, only: errors_type
     use pysumt_workspace, only: workspace_type
@@ -34,9 +33,9 @@ contains
             if (self%free) then
                 changed = error > 0.9999_dp*maxval(self%history) .and. size(point%s) > 0
                 self%free = .not. changed
-                if (changed) work%r = max(knob(74, 0.8)*point%mean_complementarity(), errors%least_r, min(knob(75, 0.)*error, 0.1_dp))
+                if (changed) work%r = max(0.8_dp*point%mean_complementarity(), errors%least_r)
             else
-                changed = max(errors%primal, errors%dual, largest(point%s*point%z - work%r)) <= knob(76, 10.)*work%r
+                changed = max(errors%primal, errors%dual, largest(point%s*point%z - work%r)) <= 10.0_dp*work%r
                 self%free = changed .and. error < maxval(self%history) .and. .not. self%cautious
                 if (changed) work%r = max(min(0.2_dp*work%r, work%r**1.5_dp), errors%least_r)
             end if

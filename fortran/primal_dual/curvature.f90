@@ -1,6 +1,5 @@
 !> The Hessian of the Lagrangian: the parts that the user gave, plus a quasi-Newton estimate of the rest.
 module pysumt_curvature
-    use pysumt_knobs
     use pysumt_iterate, only: iterate_type
     use pysumt_kinds, only: dp, all_finite, largest
     use pysumt_model, only: model_type
@@ -95,9 +94,7 @@ contains
         call add_columns(model%jacobian(:, model%linear_rows + 1:), self%weights(model%linear_rows + 1:), self%change)
         if (largest(self%step) == 0 .or. .not. all_finite(self%change)) return
         observed = dot_product(self%step, self%change)
-        if (self%updates == 0 .and. observed > 0 .and. on(10, 1)) then
-            call self%reset(merge(observed/dot_product(self%step, self%step), norm2(self%change)/norm2(self%step), on(11, 1)))
-        end if
+        if (self%updates == 0 .and. observed > 0) call self%reset(observed/dot_product(self%step, self%step))
         self%updates = self%updates + 1
         call update_bfgs(self, observed)
     end subroutine after_step
@@ -116,18 +113,14 @@ contains
             call self%reset(1.0_dp)
             return
         end if
-        shrink = 1
-        if (observed > 0) shrink = min(1.0_dp, max(knob(13, 0.2), observed/modelled))
-        if (observed <= 0) shrink = knob(15, 0.5)
-        if (shrink > knob(14, 1.)) shrink = 1
-        shrink = shrink**knob(12, 1.)
+        shrink = merge(min(1.0_dp, max(0.2_dp, observed/modelled)), 0.5_dp, observed > 0)
         modelled = shrink*modelled
         self%image(:) = shrink*self%image
         kept = observed
-        if (observed < knob(16, 0.2)*modelled) then
-            blend = (1 - knob(16, 0.2))*modelled/(modelled - observed)
+        if (observed < 0.2_dp*modelled) then
+            blend = 0.8_dp*modelled/(modelled - observed)
             self%change(:) = blend*self%change + (1 - blend)*self%image
-            kept = knob(16, 0.2)*modelled
+            kept = 0.2_dp*modelled
         end if
         self%change(:) = self%change/sqrt(kept)
         self%image(:) = self%image/sqrt(modelled)

@@ -1,7 +1,6 @@
 !> Chooses the step length by the filter rules of Wachter and Biegler (2006): a point must lower either the
 !> infeasibility or the barrier function, against the present point and against those that the filter remembers.
 module pysumt_filter_search
-    use pysumt_knobs
     use pysumt_iterate, only: step_to_boundary, sum_of_logs
     use pysumt_kinds, only: dp, is_finite, largest
     use pysumt_model, only: model_type
@@ -12,6 +11,7 @@ module pysumt_filter_search
     public :: filter_type, barrier_slope
 
     integer, parameter :: capacity = 32
+    integer, parameter :: corrections = 2  !! of second order, at the first trial
 
     !> The barrier function is f - r logs, kept in two parts because r changes.
     type :: entry_type
@@ -37,9 +37,9 @@ contains
         class(filter_type), intent(out) :: self
         real(dp), intent(in) :: infeasibility
 
-        self%ceiling = knob(30, 30.)*max(1.0_dp, infeasibility)
+        self%ceiling = 30.0_dp*max(1.0_dp, infeasibility)
         self%nearly_feasible = 1e-4_dp*max(1.0_dp, infeasibility)
-        self%reach = knob(31, 10.)
+        self%reach = 10.0_dp
     end subroutine start
 
     subroutine clear_filter(self)
@@ -74,7 +74,7 @@ contains
         capped = self%reach*max(1.0_dp, largest(work%point%x))/max(largest(work%move%x), tiny(1.0_dp))
         step = min(step_to_boundary(work%point%s, work%move%s, fraction), capped)
         shortest = 1e-14_dp*step
-        if (here%infeasibility > work%tolerance) shortest = min(knob(32, 1e-4)*step, 1e-2_dp*capped)
+        if (here%infeasibility > work%tolerance) shortest = min(1e-4_dp*step, 1e-2_dp*capped)
         found = .false.
         do trial = 1, max_trials
             self%trials = trial
@@ -84,11 +84,11 @@ contains
             descent = slope < 0 .and. here%infeasibility <= self%nearly_feasible
             if (descent) descent = here%infeasibility <= floor .or. step*(-slope)**2.3_dp > here%infeasibility**1.1_dp
             previous = huge(1.0_dp)
-            do pass = 0, nint(knob(33, 2.))
+            do pass = 0, corrections
                 if (.not. clear) exit
                 found = acceptable()
-                if (found .or. trial > knob(34, 1.) .or. there%infeasibility < max(here%infeasibility, floor)) exit
-                if (there%infeasibility > 0.9_dp*previous .or. pass == nint(knob(33, 2.))) exit
+                if (found .or. trial > 1 .or. there%infeasibility < max(here%infeasibility, floor)) exit
+                if (there%infeasibility > 0.9_dp*previous .or. pass == corrections) exit
                 previous = there%infeasibility
                 call bend_trial(work, model, step, clear, moved)
             end do
@@ -103,7 +103,7 @@ contains
         if (.not. found) return
         work%step = step
         if (step == capped) self%reach = 4*self%reach
-        call settle_slacks(work, model)
+        work%trial%s(:) = work%slacks
         if (descent) return
         self%entries(mod(self%added, capacity) + 1) = here
         self%added = self%added + 1
@@ -111,26 +111,24 @@ contains
     contains
 
         logical function acceptable() result(accepted)
-            real(dp) :: slacks(model%inequalities)
             integer :: k
 
-            slacks = merge(work%trial%g, max(work%trial%g, work%trial%s), model%guarded)
-            if (on(35, 1)) where (work%trial%g > knob(35, 0.1)*work%trial%s) slacks = work%trial%g
-            there%infeasibility = sum(abs(work%trial%h)) + sum(slacks - work%trial%g)
+            work%slacks(:) = settled_slack(work%trial%g, work%trial%s, model%guarded)
+            there%infeasibility = sum(abs(work%trial%h)) + sum(work%slacks - work%trial%g)
             accepted = there%infeasibility <= self%ceiling
             if (.not. accepted) return
             work%trial%f = model%objective(work%trial%x)
             accepted = is_finite(work%trial%f)
             if (.not. accepted) return
             there%f = work%trial%f
-            there%logs = sum_of_logs(slacks)
+            there%logs = sum_of_logs(work%slacks)
             change = rise(here)
             if (descent) then
                 accepted = change <= 1e-4_dp*step*slope + rounding
             else
                 accepted = improves_on(here)
             end if
-            if (change > knob(36, 1e5)*max(1.0_dp, abs(here%f))) accepted = .false.
+            if (change > 1e5_dp*max(1.0_dp, abs(here%f))) accepted = .false.
             do k = 1, min(self%added, capacity)
                 if (accepted) accepted = improves_on(self%entries(k))
             end do
@@ -151,13 +149,12 @@ contains
 
     end subroutine search
 
-    !> A slack below its inequality's value is raised to it, which lowers both measures.
-    subroutine settle_slacks(work, model)
-        type(workspace_type), intent(inout) :: work
-        type(model_type), intent(in) :: model
+    !> A slack takes its inequality's value, unless that is negative or has fallen far below it.
+    elemental real(dp) function settled_slack(value, slack, guarded)
+        real(dp), intent(in) :: value, slack
+        logical, intent(in) :: guarded
 
-        if (on(35, 1)) where (work%trial%g > knob(35, 0.1)*work%trial%s) work%trial%s = work%trial%g
-        work%trial%s(:) = merge(work%trial%g, max(work%trial%g, work%trial%s), model%guarded)
-    end subroutine settle_slacks
+        settled_slack = merge(value, slack, guarded .or. value > 0.1_dp*slack)
+    end function settled_slack
 
 end module pysumt_filter_search

@@ -1,6 +1,5 @@
 !> The main loop of the primal-dual method, and what it does when a step fails.
 module pysumt_iteration
-    use pysumt_knobs
     use pysumt_barrier, only: barrier_type
     use pysumt_filter_search, only: filter_type
     use pysumt_kinds, only: dp, largest
@@ -40,20 +39,19 @@ contains
         logical :: found, changed
 
         call filter%start(work%point%infeasibility())
-        call work%curvature%reset(max(knob(17, 1.), knob(18, 1.)*largest(work%point%gradient)/max(1.0_dp, largest(work%point%x))))
+        call work%curvature%reset(max(1.0_dp, largest(work%point%gradient)/max(1.0_dp, largest(work%point%x))))
         barrier = barrier_type(.not. cautious, cautious)
         work%least_shift = 0
         first_f = work%point%f
         do
             work%tolerance = max(work%tolerance, 3*model%differences%noise)
             errors = measure(model, work%point, work%tolerance)
-            if (on(99, 0)) print '(i4,es16.8,11es9.1,l2,i3)', work%iterations, work%point%f/model%f_scale, errors%primal, errors%dual, &
-                errors%complementarity, work%r, work%step, work%system%shift, largest(work%move%x), largest(work%point%y), largest(work%point%z), errors%strict%stationarity, errors%strict%gap, barrier%free, filter%trials
             call work%note_point(errors%strict%violation)
             call work%report(model, optimality(model, work%point))
             call observe(watch, work, errors)
             status = verdict(work, model, errors, watch, first_f)
-            if (.not. model%exact_first .and. (status == CONVERGED .or. (watch%slow > 2 .and. errors%worst < 1e-3_dp))) then
+            if (.not. model%exact_first .and. model%sharpened == 0 .and. (status == CONVERGED .or. (watch%slow > 2 &
+                .and. errors%worst < 1e-3_dp))) then
                 if (has_sharpened(work, model, filter)) cycle
             end if
             if (status /= RUNNING .or. model%halted()) return
@@ -61,17 +59,17 @@ contains
             if (changed) call filter%clear()
             call take_step(work, model, filter, errors, barrier%free, found)
             if (model%halted()) return
-            watch%short = merge(watch%short + 1, 0, work%step < knob(88, 0.02) .and. errors%scaled%violation > 100*work%tolerance)
+            watch%short = merge(watch%short + 1, 0, work%step < 0.02_dp &
+                .and. errors%scaled%violation > 100*work%tolerance)
             watch%tiny = merge(watch%tiny + 1, 0, work%distance <= 1e-13_dp)
             if (.not. found .or. watch%tiny > 1 .or. (filter%trials > 10 .and. .not. model%exact_first)) then
                 if (has_sharpened(work, model, filter)) cycle
             end if
-            if (found .and. watch%short < knob(91, 8.) .and. watch%tiny < 6) cycle
-            if (on(99, 0)) print *, "failure", watch%short, watch%tiny, filter%trials
+            if (found .and. watch%short < 8 .and. watch%tiny < 6) cycle
             call recover(work, model, watch, status)
             if (status /= RUNNING) return
             call filter%clear()
-            barrier = barrier_type(on(95, 0) .and. .not. cautious, cautious)
+            barrier = barrier_type(.false., cautious)
         end do
     end subroutine iterate
 
@@ -83,7 +81,8 @@ contains
         watch%slow = watch%slow + 1
         watch%idle = watch%idle + 1
         if (errors%worst < watch%least_error/4) then
-            watch = watch_type(errors%worst, watch%least_f, watch%least_violation, 0, 0, watch%short, watch%tiny, watch%failures)
+            watch = watch_type(errors%worst, watch%least_f, watch%least_violation, 0, 0, watch%short, watch%tiny, &
+                watch%failures)
         end if
         if (errors%scaled%violation > 100*work%tolerance .and. errors%scaled%violation < 0.9_dp*watch%least_violation) then
             watch%least_violation = errors%scaled%violation
@@ -105,12 +104,12 @@ contains
 
         status = CONVERGED
         if (is_solution(errors, model, work%tolerance)) return
-        if (watch%tiny == 2 .or. (watch%slow > 0 .and. mod(watch%slow, nint(knob(45, 3.))) == 0)) then
+        if (watch%tiny == 2 .or. (watch%slow > 0 .and. mod(watch%slow, 3) == 0)) then
             if (is_acceptable(work, model, errors, stuck=watch%tiny == 2)) return
         end if
         associate (point => work%point)
             status = RUNNING
-            if (watch%idle > knob(46, 100.)) status = STALLED
+            if (watch%idle > 100) status = STALLED
             if (largest(point%x) > 1e20_dp .or. point%f < -1e30_dp) then
                 status = merge(UNBOUNDED, STALLED, point%f < first_f - 10 &
                                .and. errors%scaled%violation <= 1e-6_dp*max(1.0_dp, largest(point%x)))
@@ -156,16 +155,16 @@ contains
             status = CONVERGED
             if (is_acceptable(work, model, errors, stuck=.true.)) return
             status = STALLED
-            if (watch%failures > knob(47, 12.)) return
+            if (watch%failures > 12) return
             work%least_shift = 0
             if (errors%scaled%violation > work%tolerance) then
-                call restore(work, model, max(knob(92, 0.1)*violation_norm(point), 0.1_dp*work%tolerance), status)
+                call restore(work, model, max(0.1_dp*violation_norm(point), 0.1_dp*work%tolerance), status)
                 if (status /= RUNNING) return
                 call evaluate_objective(model, point, defined)
                 status = STALLED
                 if (.not. defined) return
                 point%s(:) = merge(point%g, max(point%g, point%s), model%guarded)
-                work%r = max(min(work%r, 1.0_dp), knob(93, 0.01)*violation_norm(point))
+                work%r = max(min(work%r, 1.0_dp), 0.01_dp*violation_norm(point))
                 point%z(:) = min(work%r/point%s, 1e3_dp)
             else
                 point%s(:) = merge(point%g, max(point%g, min(point%s, work%tolerance)), model%guarded)

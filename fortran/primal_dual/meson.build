@@ -4,7 +4,6 @@ library_sources += files(
   'filter_search.f90',
   'iterate.f90',
   'iteration.f90',
-  'knobs.f90',
   'newton_system.f90',
   'optimality.f90',
   'primal_dual.f90',

@@ -5,7 +5,6 @@
 !> where G and A are the Jacobians of g and h, and D is a positive diagonal. The inequalities are condensed into the
 !> first block, so the cost is linear in their number. Only a few stiff ones, whose terms would drown W, keep a row.
 module pysumt_newton_system
-    use pysumt_knobs
     use pysumt_iterate, only: move_type
     use pysumt_kinds, only: dp, all_finite, largest
     use pysumt_model, only: model_type
@@ -79,9 +78,10 @@ contains
             else if (present(fixed)) then
                 return
             else if (self%shift > least_shift) then
-                self%shift = self%shift*merge(knob(1, 4.), 100.0_dp, self%last_shift > 0)
+                self%shift = self%shift*merge(4.0_dp, 100.0_dp, self%last_shift > 0)
             else
-                self%shift = max(merge(max(1e-30_dp, self%last_shift/knob(2, 3.)), 1e-4_dp, self%last_shift > 0), 4*least_shift)
+                self%shift = max(merge(max(1e-30_dp, self%last_shift/3.0_dp), 1e-4_dp, self%last_shift > 0), &
+                    4*least_shift)
             end if
         end do
         if (done .and. self%shift > least_shift) self%last_shift = self%shift
@@ -94,7 +94,7 @@ contains
         integer :: k
 
         self%weights(:) = 1/self%d
-        threshold = knob(3, 1e5)
+        threshold = 1e5_dp
         do k = model%last_bound + 1, model%inequalities
             self%g_work(k) = 0
             if (self%weights(k) > 1e-4_dp*threshold) then

@@ -32,7 +32,8 @@ contains
         real(dp) :: unit, size, residual, slope, steepest, gap, multipliers, crowd
         integer :: j
 
-        multipliers = max(1.0_dp, (sum(point%z) + sum(abs(point%y)))/(100*max(1, model%inequalities + model%equalities)))
+        multipliers = max(1.0_dp, (sum(point%z) + sum(abs(point%y)))/(100*max(1, model%inequalities &
+            + model%equalities)))
         errors%primal = point%largest_infeasibility()
         errors%dual = largest(point%residual)/multipliers
         errors%complementarity = max(0.0_dp, maxval(point%s*point%z))/multipliers
@@ -100,7 +101,8 @@ contains
         real(dp), intent(in) :: tolerance
 
         is_solution = max(errors%strict%violation, errors%strict%gap) <= tolerance .and. errors%strict%stationarity &
-                      <= max(tolerance*merge(1, merge(10, 100, model%exact_first), model%exact_second), 10*model%gradient_noise())
+                      <= max(tolerance*merge(1, merge(10, 100, model%exact_first), model%exact_second), &
+                      10*model%gradient_noise())
     end function is_solution
 
     !> The end of a run that has slowed down, or is `stuck`: a hundred times the tolerance, with the best multipliers.
@@ -128,7 +130,8 @@ contains
         associate (point => work%point, spare => work%spare)
             spare%z(:) = point%z
             spare%y(:) = point%y
-            call improve_multipliers(model, point%x, point%g, point%gradient, spare%z, spare%y, unit, error, enough=allowed)
+            call improve_multipliers(model, point%x, point%g, point%gradient, spare%z, spare%y, unit, error, &
+                enough=allowed)
             is_acceptable = error <= allowed
             if (.not. is_acceptable) return
             point%z(:) = spare%z

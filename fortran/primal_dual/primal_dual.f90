@@ -1,14 +1,15 @@
 !> The default solver: Newton's method on SUMT's penalty-barrier function, in primal and dual variables.
 module pysumt_primal_dual
-    use pysumt_knobs
     use pysumt_first_point, only: push_inside
+    use pysumt_iterate, only: iterate_type
     use pysumt_iteration, only: iterate
     use pysumt_kinds, only: dp, not_a_number
     use pysumt_model, only: model_type
     use pysumt_optimality, only: optimality
     use pysumt_restoration, only: restore
     use pysumt_solver, only: result_type, solver_type
-    use pysumt_start, only: approach, choose_guards, evaluate_objective, guess_multipliers, leave_walls, prepare_start, &
+    use pysumt_start, only: approach, choose_guards, evaluate_objective, guess_multipliers, leave_walls, &
+        prepare_start, &
         take_multipliers
     use pysumt_status, only: CONVERGED, INFEASIBLE, RUNNING, STALLED, STOPPED, UNBOUNDED, UNDEFINED
     use pysumt_workspace, only: workspace_type
@@ -45,9 +46,13 @@ contains
         if (result%status == RUNNING) then
             start = work%point%x
             call iterate(work, model, .false., result%status)
-            do attempt = 1, nint(knob(49, 3.))
+            if (result%status == CONVERGED .and. .not. allocated(self%warm_x)) then
+                call leave_saddle(work, model, result%status)
+            end if
+            do attempt = 1, retries
                 if (model%halted() .or. all(result%status /= [STALLED, INFEASIBLE])) exit
-                if (result%status == INFEASIBLE .and. model%rows == model%linear_rows .and. work%best_violation > 0) exit
+                if (result%status == INFEASIBLE .and. model%rows == model%linear_rows &
+                    .and. work%best_violation > 0) exit
                 call try_again(work, model, start, attempt, result%status)
             end do
         end if
@@ -70,7 +75,7 @@ contains
             if (status == RUNNING) call take_multipliers(work, model, self%warm_rows, self%warm_bounds, 1e-5_dp)
             return
         end if
-        call prepare_start(work, model, knob(96, 1e-2), status)
+        call prepare_start(work, model, 1e-2_dp, status)
         do attempt = 1, retries
             if (all(status /= [INFEASIBLE, STALLED, UNDEFINED]) .or. model%halted()) exit
             if (status == INFEASIBLE .and. model%rows == model%linear_rows) exit
@@ -101,6 +106,34 @@ contains
         jolted = [(x(j) + amount*sin(real(j*(j + 6*attempt), dp))*max(1.0_dp, abs(x(j))), j=1, size(x))]
     end function jolted
 
+    !> Symmetry can hold a run at a saddle point or a maximum. If the start was stationary, or the Hessian shows
+    !> negative curvature, a second run starts nearby, and counts if it ends lower.
+    subroutine leave_saddle(work, model, verdict)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        integer, intent(inout) :: verdict
+        type(iterate_type) :: stationary
+        logical :: defined
+        integer :: status
+
+        if (work%iterations > 0 .and. .not. (model%exact_second .and. work%system%shift > max(4*work%least_shift, &
+            1e-3_dp))) return
+        stationary = work%point
+        call approach(work, model, jolted(stationary%x, 1, 1e-2_dp))
+        call evaluate_objective(model, work%point, defined)
+        status = STALLED
+        if (defined) then
+            call leave_walls(work, model, 1e-3_dp)
+            call guess_multipliers(work, model, 1e-3_dp)
+            call iterate(work, model, .false., status)
+        end if
+        if (status == UNBOUNDED) then
+            verdict = UNBOUNDED
+        else if (status /= CONVERGED .or. work%point%f > stationary%f - 1e-6_dp*max(1.0_dp, abs(stationary%f))) then
+            call work%point%copy(stationary)
+        end if
+    end subroutine leave_saddle
+
     !> A feasible point is polished, with a differenced Hessian in place of the estimate. Otherwise the run starts over:
     !> first with a cautious r, and then from other points, with the violation lowered before anything else.
     subroutine try_again(work, model, start, attempt, status)
@@ -113,15 +146,14 @@ contains
         logical :: polish, defined
         integer :: outcome
 
-        if (on(99, 0)) print *, "ATTEMPT", attempt, status, work%best_violation
         polish = work%best_violation == 0 .and. attempt == 1
         associate (point => work%point)
             point%x(:) = merge(work%best%x, start, polish)
             call model%constraints(point%x, point%g, point%h, defined)
             if (attempt > 1) call approach(work, model, jolted(start, attempt, 0.1_dp*(attempt - 1)))
-            r = merge(knob(4, 1e-3), knob(5, 1.), polish)
+            r = merge(1e-3_dp, 1.0_dp, polish)
             call push_inside(model, point%x, point%g, point%h, min(r, 0.1_dp), defined)
-            if (defined .and. attempt == 2 .and. on(6, 1)) then
+            if (defined .and. attempt == 2) then
                 call model%derivatives(point%x, defined)
                 if (defined) call restore(work, model, 1e-2_dp, outcome)
             end if
@@ -129,10 +161,10 @@ contains
         end associate
         if (.not. defined) return
         call leave_walls(work, model, min(r, 0.01_dp))
-        work%curvature%differenced = work%curvature%estimated .and. model%n <= merge(200, 30, model%exact_first) .and. on(7, 1)
+        work%curvature%differenced = work%curvature%estimated .and. model%n <= merge(200, 30, model%exact_first)
         work%system%last_shift = 0
         call guess_multipliers(work, model, r)
-        call iterate(work, model, attempt < retries .and. (on(8, 1) .or. .not. polish), status)
+        call iterate(work, model, attempt < retries, status)
     end subroutine try_again
 
     !> A run that fails returns the best point that it met.

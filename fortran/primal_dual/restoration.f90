@@ -3,12 +3,11 @@
 !> It minimizes |c|^2/(2 weight) - r sum(log s), where c holds h and g - s, by damped Newton steps. The slack of an
 !> unguarded inequality is always the best one for its value.
 module pysumt_restoration
-    use pysumt_knobs
     use pysumt_iterate, only: iterate_type, step_to_boundary, sum_of_logs
     use pysumt_kinds, only: dp, all_finite, largest, not_a_number
     use pysumt_model, only: model_type
     use pysumt_optimality, only: relative_violation
-    use pysumt_status, only: INFEASIBLE, ITERATION_LIMIT, RUNNING, STALLED, UNDEFINED
+    use pysumt_status, only: INFEASIBLE, ITERATION_LIMIT, RUNNING, STALLED
     use pysumt_trial, only: keep_inside, place_trial
     use pysumt_workspace, only: workspace_type
     implicit none (type, external)
@@ -45,8 +44,8 @@ contains
             call work%report(model)
             weight = max(violation_norm(point), 1e-8_dp)
             if (present(wanted)) weight = max(weight, 1e-3_dp)
-            r = knob(40, 0.1)*weight/max(1, model%inequalities)
-            damping = knob(41, 1e-2)
+            r = 0.1_dp*weight/max(1, model%inequalities)
+            damping = 1e-2_dp
             point%z(:) = r/max(point%g, sqrt(r*weight))
             slow = 0
             steps = 0
@@ -62,7 +61,7 @@ contains
                 status = ITERATION_LIMIT
                 if (work%iterations >= work%max_iterations .or. model%halted()) return
                 penalty = violation**2/(2*weight)
-                r = max(min(r, knob(40, 0.1)*2*penalty/max(1, model%inequalities)), knob(42, 0.1)*r)
+                r = max(min(r, 0.1_dp*2*penalty/max(1, model%inequalities)), 0.1_dp*r)
                 call newton_move(work, model, weight, r, damping*violation/weight, second_order, decrease, found)
                 if (found) call backtrack(work, model, weight, r, decrease, found)
                 if (found) then
@@ -81,16 +80,16 @@ contains
                     steps = steps + 1
                     violation = violation_norm(point)
                     damping = max(damping*merge(0.2_dp, min(10.0_dp, 1/work%step), work%step == 1), 1e-20_dp)
-                    if (work%step < 1 .and. work%step >= step_to_boundary(point%s, work%move%s, 0.99_dp)) damping = damping*work%step
+                    if (work%step >= step_to_boundary(point%s, work%move%s, 0.99_dp)) damping = damping*work%step
                 else
                     damping = 100*damping
                 end if
-                if (on(99, 0)) print '(a,i5,9es10.2,l2)', " resto", work%iterations, violation, r, damping, work%step, decrease, work%system%shift, largest(point%x), largest(work%move%x), penalty, second_order
                 if (violation > 0.9_dp*before .and. steps > 3) second_order = .true.
                 if (.not. found .or. decrease < max(1e-3_dp*penalty, r*model%inequalities*0.1_dp)) then
                     if (violation > 0.9_dp*before) r = r/10
                 end if
-                slow = merge(slow + 1, 0, abs(violation - before) <= 1e-6_dp*before .or. (steps > 100 .and. violation > 0.999_dp*before))
+                slow = merge(slow + 1, 0, abs(violation - before) <= 1e-6_dp*before .or. (steps > 100 &
+                    .and. violation > 0.999_dp*before))
                 if (slow >= 5 .and. r*model%inequalities <= 1e-5_dp*penalty .or. slow >= 20) then
                     status = merge(INFEASIBLE, STALLED, violation > 10*work%tolerance)
                     return
@@ -162,7 +161,7 @@ contains
 
         before = merit(work%point, weight, r)
         work%step = min(step_to_boundary(work%point%s, work%move%s, 0.99_dp), &
-                        knob(43, 2.)*max(1.0_dp, largest(work%point%x))/largest(work%move%x))
+                        2.0_dp*max(1.0_dp, largest(work%point%x))/largest(work%move%x))
         do trial = 1, 30
             call place_trial(work, model, work%step, found)
             call keep_inside(work, model, work%step, found)

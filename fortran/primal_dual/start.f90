@@ -1,6 +1,5 @@
 !> Prepares the first point: chooses the guards, moves off the boundary, scales the problem and guesses the multipliers.
 module pysumt_start
-    use pysumt_knobs
     use pysumt_first_point, only: settle_start
     use pysumt_iterate, only: iterate_type
     use pysumt_kinds, only: dp, is_finite, largest
@@ -61,12 +60,12 @@ contains
         logical :: defined
 
         associate (point => work%point)
-            call guess_units(model, point%x, knob(51, 1e2))
+            call guess_units(model, point%x, 1e2_dp)
             status = UNDEFINED
             if (any(model%keep_feasible .and. .not. model%guarded)) then
                 call settle_start(model, point%x, point%g, point%h, push, defined)
                 if (.not. defined) return
-                call scale_functions(model, point%x, point%g, point%h, knob(55, 1.), knob(54, 10.))
+                call scale_functions(model, point%x, point%g, point%h, 1.0_dp, 10.0_dp)
                 call restore(work, model, 0.0_dp, status, wanted=model%keep_feasible)
                 if (status /= RUNNING) return
                 model%guarded = model%guarded .or. model%keep_feasible
@@ -76,8 +75,8 @@ contains
             end if
             status = merge(RUNNING, UNDEFINED, defined)
             if (.not. defined) return
-            call scale_functions(model, point%x, point%g, point%h, knob(55, 1.), knob(54, 10.), point%f, point%gradient)
-            call leave_walls(work, model, knob(48, 0.1)*push)
+            call scale_functions(model, point%x, point%g, point%h, 1.0_dp, 10.0_dp, point%f, point%gradient)
+            call leave_walls(work, model, 0.1_dp*push)
             work%best_violation = huge(1.0_dp)
         end associate
     end subroutine prepare_start
@@ -127,8 +126,8 @@ contains
         real(dp), intent(in) :: r
 
         associate (point => work%point)
-            point%s(:) = merge(point%g, max(point%g, knob(56, 1e-2)*r, knob(57, 1.)*abs(point%g)), model%guarded)
-            point%z(:) = min(max(knob(58, 1.), knob(19, 0.)*largest(point%gradient)), knob(59, 10.)*r/point%s)
+            point%s(:) = merge(point%g, max(point%g, 1e-2_dp*r, abs(point%g)), model%guarded)
+            point%z(:) = min(1.0_dp, 10.0_dp*r/point%s)
         end associate
         work%r = r
         call fit_equality_multipliers(work, model)

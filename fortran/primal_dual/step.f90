@@ -1,6 +1,5 @@
 !> One step of the primal-dual method: the Newton system, the direction, the filter search and the new multipliers.
 module pysumt_step
-    use pysumt_knobs
     use pysumt_filter_search, only: filter_type
     use pysumt_iterate, only: step_to_boundary
     use pysumt_kinds, only: dp, all_finite, largest
@@ -29,15 +28,15 @@ contains
         if (free .and. model%inequalities > 0) then
             call probe_barrier(work, model, reach)
             work%r = max(work%r, errors%least_r, &
-                         min(knob(78, 3e-4)*max(errors%primal, errors%dual), knob(79, 0.2)*work%point%mean_complementarity()))
-            if (on(81, 1)) call filter%clear()
+                         min(3e-4_dp*max(errors%primal, errors%dual), 0.2_dp*work%point%mean_complementarity()))
+            call filter%clear()
         end if
-        fraction = 1 - max(min(1 - knob(82, 0.99), work%r, max(errors%primal, errors%dual, errors%complementarity)), knob(83, 1e-6))
+        fraction = 1 - max(min(0.01_dp, work%r, max(errors%primal, errors%dual, errors%complementarity)), 1e-6_dp)
         if (model%inequalities == 0) fraction = 1
         found = .false.
-        if (reach > knob(80, 0.3)) then
+        if (reach > 0.3_dp) then
             call aim_at(work, model, work%r, corrected=.true., refined=.true.)
-            if (all_finite(work%move%x) .and. step_to_boundary(work%point%s, work%move%s, 1.0_dp) >= knob(84, 0.9)*reach) then
+            if (all_finite(work%move%x) .and. step_to_boundary(work%point%s, work%move%s, 1.0_dp) >= 0.9_dp*reach) then
                 call filter%search(work, model, fraction, 1, found)
             end if
         end if
@@ -47,10 +46,10 @@ contains
         end if
         if (found) call move_to_trial(work, model, fraction, found)
         ! A step that had to be cut short asks for a shorter direction next time, as a trust region would.
-        if (filter%trials > knob(89, 3.)) then
-            work%least_shift = knob(90, 1.)*max(work%system%shift, knob(97, 1e-4)*min(1.0_dp, errors%dual)**knob(98, 0.))
+        if (filter%trials > 3) then
+            work%least_shift = max(work%system%shift, 1e-4_dp)
         else
-            work%least_shift = merge(work%least_shift/knob(67, 4.), 0.0_dp, work%least_shift > knob(68, 1e-6))
+            work%least_shift = merge(work%least_shift/4.0_dp, 0.0_dp, work%least_shift > 1e-6_dp)
         end if
     end subroutine take_step
 
@@ -60,10 +59,11 @@ contains
         logical, intent(out) :: done
         real(dp) :: delta
 
-        delta = knob(61, 1e-9)/max(1.0_dp, knob(62, 1.)*largest(work%point%y))
-        work%system%d(:) = work%point%s/work%point%z + merge(0.0_dp, knob(63, 1.)*delta, model%guarded)
+        ! This is SUMT's h**2/r with a tiny r, and makes redundant equalities harmless.
+        delta = 1e-9_dp/max(1.0_dp, largest(work%point%y))
+        work%system%d(:) = work%point%s/work%point%z + merge(0.0_dp, delta, model%guarded)
         call work%curvature%evaluate(model, work%point, work%system%w)
-        call work%system%factor(model, delta, max(work%least_shift, knob(69, 0.)*work%r), done)
+        call work%system%factor(model, delta, work%least_shift, done)
     end subroutine factor_newton_system
 
     !> Sets the move to the Newton direction towards s z = r. With `corrected`, the second-order term of the probe in
@@ -97,7 +97,7 @@ contains
             primal = step_to_boundary(point%s, move%s, 1.0_dp)
             dual = step_to_boundary(point%z, move%z, 1.0_dp)
             mean = point%mean_complementarity()
-            work%r = mean*min(knob(64, 1.), sum((point%s + primal*move%s)*(point%z + dual*move%z))/(mean*size(point%s)))**knob(65, 3.)
+            work%r = mean*min(1.0_dp, sum((point%s + primal*move%s)*(point%z + dual*move%z))/(mean*size(point%s)))**3
             reach = min(primal, dual)
         end associate
         call work%spare%copy_variables(work%move)
@@ -113,10 +113,10 @@ contains
 
         associate (point => work%point, trial => work%trial, move => work%move)
             dual_step = step_to_boundary(point%z, move%z, fraction)
-            if (on(85, 0)) dual_step = min(dual_step, max(work%step, knob(85, 0.)))
             trial%z(:) = point%z + dual_step*move%z
-            trial%z(:) = min(max(trial%z, knob(86, 1e-3)*work%r/trial%s), 1e10_dp*work%r/trial%s)
-            trial%y(:) = point%y + merge(dual_step, work%step, on(87, 1) .and. (model%inequalities > 0 .or. on(44, 1)))*move%y
+            ! A multiplier far below r/s would let the next step multiply its slack without limit.
+            trial%z(:) = min(max(trial%z, 1e-3_dp*work%r/trial%s), 1e10_dp*work%r/trial%s)
+            trial%y(:) = point%y + dual_step*move%y
             call work%curvature%before_step(model, point, trial)
             call model%derivatives(trial%x, defined, trial%gradient)
             if (.not. defined) then

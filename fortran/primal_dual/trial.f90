@@ -1,6 +1,5 @@
 !> Places a trial point along the move, and bends the path where a curved boundary is in the way.
 module pysumt_trial
-    use pysumt_knobs
     use pysumt_iterate, only: step_to_boundary
     use pysumt_kinds, only: dp, all_finite, largest
     use pysumt_model, only: model_type
@@ -40,7 +39,7 @@ contains
             call model%constraints(trial%x, trial%g, trial%h, clear)
             do k = model%last_bound + 1, model%inequalities
                 if (.not. model%guarded(k)) cycle
-                if (.not. trial%g(k) > knob(20, 0.1)*min(trial%s(k), work%point%s(k))) clear = .false.
+                if (.not. trial%g(k) > 0.1_dp*min(trial%s(k), work%point%s(k))) clear = .false.
             end do
         end associate
     end subroutine examine
@@ -53,7 +52,6 @@ contains
         real(dp), intent(in) :: step
         logical, intent(out) :: clear, moved
         real(dp) :: length
-        integer :: k
 
         clear = .false.
         associate (trial => work%trial, point => work%point, system => work%system, bend => work%spare)
@@ -63,18 +61,13 @@ contains
             system%b(:) = (1 - step)*(point%g - point%s) - (trial%g - trial%s)
             system%c(:) = point%h + step*work%h_slopes - trial%h
             call system%solve(model, bend, refined=.false.)
-            moved = largest(bend%x) <= knob(21, 1.)*step*largest(work%move%x) .and. all_finite(bend%x)
+            moved = largest(bend%x) <= step*largest(work%move%x) .and. all_finite(bend%x)
             if (.not. moved) return
             bend%s(:) = bend%s - system%b
-            length = 1
-            do k = 1, model%inequalities
-                if (k > model%last_linear .and. model%guarded(k)) then
-                    bend%s(k) = max(bend%s(k), -0.5_dp*trial%s(k))
-                    if (on(24, 1)) bend%s(k) = 0
-                end if
-            end do
-            length = step_to_boundary(trial%s, bend%s, knob(22, 0.9))
-            moved = length > knob(23, 0.1)
+            ! A guarded nonlinear inequality is to regain the value predicted for it, which stays as it is.
+            where (model%guarded(model%last_linear + 1:)) bend%s(model%last_linear + 1:) = 0
+            length = step_to_boundary(trial%s, bend%s, 0.9_dp)
+            moved = length > 0.1_dp
             if (.not. moved) return
             trial%x(:) = trial%x + length*bend%x
             trial%s(:) = trial%s + length*bend%s
@@ -93,10 +86,10 @@ contains
         integer :: pass
 
         before = huge(1.0_dp)
-        do pass = 1, nint(knob(25, 4.))
+        do pass = 1, 4
             if (clear) return
             shortfall = maxval(work%trial%s - work%trial%g, mask=model%guarded)
-            if (.not. shortfall < knob(26, 0.7)*before) return
+            if (.not. shortfall < 0.7_dp*before) return
             before = shortfall
             call bend_trial(work, model, step, clear, moved)
             if (.not. moved) return

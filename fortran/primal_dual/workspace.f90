@@ -22,7 +22,7 @@ module pysumt_workspace
         real(dp) :: least_shift = 0  !! of the next Hessian
         real(dp) :: tolerance = 0
         integer :: iterations = 0, max_iterations = 0, reported = -1
-        real(dp), allocatable :: h_slopes(:)
+        real(dp), allocatable :: h_slopes(:), slacks(:)
     contains
         procedure, non_overridable :: reserve, note_point, report
     end type workspace_type
@@ -41,7 +41,7 @@ contains
         call self%best%reserve(model)
         call self%move%reserve_variables(model)
         call self%spare%reserve_variables(model)
-        allocate (self%h_slopes(model%equalities))
+        allocate (self%h_slopes(model%equalities), self%slacks(model%inequalities))
     end subroutine reserve
 
     !> Keeps the point if it is the best so far. Its violation is relative, and a small one counts as none.

@@ -77,7 +77,8 @@ contains
             case default
                 inset = upper - lower
             end select
-            inset = min(inset, (upper - lower - min(delta*first_width, (upper - lower)/merge(1, 2, method == DICHOTOMY)))/2)
+            inset = min(inset, (upper - lower - min(delta*first_width, (upper - lower)/merge(1, 2, &
+                method == DICHOTOMY)))/2)
             do side = 1, 2
                 if (known(side)) cycle
                 x(side) = merge(lower + inset, upper - inset, side == 1)

@@ -67,7 +67,9 @@ contains
         flat = .false.
         do
             if (flat .or. has_converged(search, ray, lower, upper)) outcome%ending = MINIMUM
-            if (outcome%refinements >= merge(10, 60, search%as_listed .or. ray%has_descended())) outcome%ending = COUNT_LIMIT
+            if (outcome%refinements >= merge(10, 60, search%as_listed .or. ray%has_descended())) then
+                outcome%ending = COUNT_LIMIT
+            end if
             if (outcome%ending /= SEARCHING) exit
             outcome%refinements = outcome%refinements + 1
             if (.not. try_near(ray, interpolate(search, ray, lower, upper), lower%step, .true., trial, outcome)) return

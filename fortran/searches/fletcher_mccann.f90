@@ -67,7 +67,9 @@ contains
         real(dp) :: width, bend
 
         step = not_a_number
-        if (far%barrier_slope > near%barrier_slope .and. near%barrier_slope > 0) step = pole_minimum(ray, near, far, low, high)
+        if (far%barrier_slope > near%barrier_slope .and. near%barrier_slope > 0) then
+            step = pole_minimum(ray, near, far, low, high)
+        end if
         if (step > low .and. step < high) return
         width = far%step - near%step
         bend = ((far%value - near%value)/width - near%slope)/width

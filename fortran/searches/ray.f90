@@ -230,7 +230,9 @@ contains
         sample%cosine = sample%slope/(sqrt(sum(self%gradient**2))*sqrt(sum(self%direction**2)))
         if (.not. self%tracing .or. sample%trial == 0) return
         call self%trial_table%amend(sample%trial, slope_column, [self%sense*sample%slope])
-        if (self%detailed) call self%trial_table%amend(sample%trial, last_scalar_column + size(self%x) + 1, self%gradient)
+        if (self%detailed) then
+            call self%trial_table%amend(sample%trial, last_scalar_column + size(self%x) + 1, self%gradient)
+        end if
     end subroutine differentiate
 
     !> Whether a step from the origin is too short to change x, or to change P by more than its rounding.

@@ -158,7 +158,8 @@ contains
         logical, intent(out) :: defined
 
         associate (model => self%model, m => self%model%inequalities)
-            call model%hessian(self%x, merge(0.0_dp, 1.0_dp, self%penalty%seeking), self%first(:m), self%first(m + 1:), &
+            call model%hessian(self%x, merge(0.0_dp, 1.0_dp, self%penalty%seeking), self%first(:m), self%first(m &
+                + 1:), &
                                matrix, defined)
             if (.not. defined) matrix = 0
             call model%add_outer_products(self%second(:m), self%second(m + 1:), matrix)

@@ -8,4 +8,5 @@ library_sources += files(
   'penalty_ray.f90',
   'subproblem.f90',
   'sumt.f90',
+  'verdict.f90',
 )

@@ -49,7 +49,9 @@ contains
             call self%begin(value, slope, longest)
             call model%remember_latest()
             call line_search(search, self, outcome)
-            if (outcome%ending == GAIN .and. all(evaluator%constraints(:model%inequalities) > 0)) outcome%ending = ALL_GAINED
+            if (outcome%ending == GAIN .and. all(evaluator%constraints(:model%inequalities) > 0)) then
+                outcome%ending = ALL_GAINED
+            end if
         end associate
     end subroutine opt
 
@@ -61,7 +63,8 @@ contains
         associate (evaluator => self%evaluator, model => self%evaluator%model)
             call evaluator%evalu(self%x, value, verdict)
             if (all(evaluator%constraints(:model%last_bound) > 0)) then
-                evaluator%function_count = evaluator%function_count + model%rows + merge(1, 0, evaluator%f == evaluator%f)
+                evaluator%function_count = evaluator%function_count + model%rows + merge(1, 0, &
+                    evaluator%f == evaluator%f)
             end if
             if (value < self%best%value) call model%remember_latest()
             self%terms(0) = evaluator%f

@@ -111,7 +111,7 @@ contains
                     if (.not. defined) status = UNDEFINED
                 end if
                 call self%report(outcome%step)
-                if (largest(self%x) > 1e20_dp .or. self%value < -1e30_dp) status = UNBOUNDED
+                if (largest(self%x) > 1e14_dp .or. self%value < -1e30_dp) status = UNBOUNDED
                 if (status /= RUNNING) return
                 if (self%value < before - 2*model%differences%noise*abs(before) .or. outcome%ending == BOUND) cycle
                 failures = failures + 1
@@ -150,7 +150,8 @@ contains
         associate (director => self%director)
             is_solved = abs(director%decrement) <= enough
             if (director%method == NEWTON) return
-            is_solved = is_solved .and. director%free_slope**2 <= enough*max(1.0_dp, largest(self%ray%evaluator%f_gradient))
+            is_solved = is_solved .and. director%free_slope**2 <= enough*max(1.0_dp, &
+                largest(self%ray%evaluator%f_gradient))
         end associate
     end function is_solved
 
@@ -222,7 +223,9 @@ contains
         associate (evaluator => self%ray%evaluator, model => self%ray%evaluator%model, &
                    m => self%ray%evaluator%model%inequalities)
             bound = not_a_number
-            if (.not. evaluator%penalty%seeking) bound = evaluator%f + dot_product(evaluator%first, evaluator%constraints)
+            if (.not. evaluator%penalty%seeking) then
+                bound = evaluator%f + dot_product(evaluator%first, evaluator%constraints)
+            end if
             call model%report(self%ray%searches, self%x, evaluator%f, evaluator%constraints(:m), &
                               evaluator%constraints(m + 1:), maxval(abs(self%gradient)/model%x_unit)/model%f_scale, &
                               evaluator%penalty%r, step, bound)

@@ -2,12 +2,11 @@
 !>
 !> He gives only their outline, so the rules for r and for stopping are ours.
 module pysumt_sumt
-    use pysumt_certificate, only: improve_multipliers
     use pysumt_directions, only: NEWTON
     use pysumt_extrapolation, only: trajectory_type
     use pysumt_feasibility, only: find_interior
     use pysumt_first_point, only: push_inside, settle_start
-    use pysumt_kinds, only: dp, largest, not_a_number
+    use pysumt_kinds, only: dp, largest
     use pysumt_model, only: model_type
     use pysumt_penalty, only: EXTERIOR, INVERSE, LOGARITHMIC
     use pysumt_scaling, only: rescale, scale_functions
@@ -17,12 +16,13 @@ module pysumt_sumt
     use pysumt_subproblem, only: descent_type
     use pysumt_table, only: table_type
     use pysumt_units, only: guess_units
+    use pysumt_verdict, only: is_stationary, judge, verdict_type
     implicit none (type, external)
     private
     public :: sumt_type
 
     type, extends(solver_type) :: sumt_type
-        type(search_type) :: search
+        type(search_type) :: search = search_type()
         integer :: direction = NEWTON, penalty = LOGARITHMIC
         real(dp) :: first_r = -1  !! negative to choose it by rule
         real(dp) :: reduction = -1  !! of r; negative for 8, or 64 with the inverse barrier
@@ -30,11 +30,6 @@ module pysumt_sumt
     contains
         procedure :: solve
     end type sumt_type
-
-    !> What is known about the last minimizer.
-    type :: verdict_type
-        real(dp) :: gap = 0, violation = 0, error = 0, dual_bound = not_a_number, estimate = not_a_number
-    end type verdict_type
 
 contains
 
@@ -46,6 +41,8 @@ contains
         type(descent_type) :: descent
         type(verdict_type) :: verdict
         type(table_type) :: subproblems
+        real(dp) :: before(size(x))
+        integer :: pass, earlier
 
         call descent%ray%evaluator%connect(model, self%penalty, 1.0_dp)
         call descent%ray%prepare()
@@ -63,6 +60,19 @@ contains
         end if
         call find_start(self, descent, result)
         if (result%status == RUNNING) call follow_trajectory(self, descent, subproblems, verdict, result)
+        do pass = 1, 4
+            if (model%halted() .or. all(result%status /= [CONVERGED, STALLED])) exit
+            if (.not. has_outgrown_scales(descent)) exit
+            earlier = result%status
+            before = descent%x*model%x_unit
+            call rescale(model, descent%x, 1/model%x_unit, 1/model%f_scale, 1/model%row_scale)
+            call find_start(self, descent, result)
+            if (result%status == RUNNING) call follow_trajectory(self, descent, subproblems, verdict, result)
+            ! In the finer scales rounding may stall a run that only confirms the last.
+            if (any(abs(descent%x - before/model%x_unit) > 1e-5_dp*max(1.0_dp, abs(descent%x)))) cycle
+            if (result%status == STALLED) result%status = earlier
+            exit
+        end do
         x = descent%x
         result%iterations = descent%ray%searches
         result%figures = [figure_type("searches", descent%ray%searches, .true.), &
@@ -75,6 +85,16 @@ contains
         result%tables(2) = descent%searches
         result%tables(3) = descent%ray%trial_table
     end subroutine solve
+
+    !> Whether the scales, which were set at the start, have become so coarse that the tolerances mean little.
+    pure logical function has_outgrown_scales(descent)
+        type(descent_type), intent(in) :: descent
+
+        associate (model => descent%ray%evaluator%model, gradient => descent%ray%evaluator%f_gradient)
+            has_outgrown_scales = model%f_scale < 1e-3_dp .and. max(largest(gradient), abs(descent%f)) < 1e-3_dp
+            if (any(model%x_unit > 1e3_dp)) has_outgrown_scales = has_outgrown_scales .or. all(abs(descent%x) < 1e-3_dp)
+        end associate
+    end function has_outgrown_scales
 
     !> Step 1. As listed, nothing is scaled, and a start is moved only if it lies on a bound.
     subroutine find_start(self, descent, result)
@@ -102,8 +122,8 @@ contains
             end if
             if (self%search%as_listed .or. push == 0) then
                 call find_interior(descent, result%status)
-                if (result%status == INFEASIBLE) result%message = "No point was found at which every inequality holds " &
-                    //"strictly. Check them for a contradiction, or use method='primal-dual', which needs no interior."
+                if (result%status == INFEASIBLE) result%message = "No point was found at which all inequalities " &
+                    //"hold strictly. Check them for a contradiction, or use method='primal-dual', which needs none."
                 if (result%status /= RUNNING .or. self%search%as_listed) return
             end if
             call settle_start(model, x, g, h, push, defined, evaluator%f, evaluator%f_gradient)
@@ -170,8 +190,8 @@ contains
                 tolerance = max(tolerance, 10*model%differences%noise)
                 if (verdict%gap <= tolerance .and. verdict%violation <= tolerance) then
                     status = CONVERGED
-                    if (model%exact_first .or. model%sharpened) then
-                        if (is_stationary(descent, result, verdict, tolerance)) return
+                    if (model%exact_first .or. model%sharpened > 0) then
+                        if (is_stationary(descent, result, tolerance, scaled=extra > 3)) return
                     end if
                     status = STALLED
                     extra = extra + 1
@@ -247,55 +267,6 @@ contains
             call descent%move_to(descent%x, defined)
         end associate
     end subroutine begin_subproblem
-
-    !> The multipliers that the penalty terms imply, and the dual bound and the errors that follow from them.
-    subroutine judge(descent, result, verdict)
-        type(descent_type), intent(inout) :: descent
-        type(result_type), intent(inout) :: result
-        type(verdict_type), intent(inout) :: verdict
-        integer :: k
-
-        associate (evaluator => descent%ray%evaluator, model => descent%ray%evaluator%model, &
-                   m => descent%ray%evaluator%model%inequalities, c => descent%ray%evaluator%constraints)
-            result%g_multipliers = -evaluator%first(:m)
-            result%h_multipliers = -evaluator%first(m + 1:)
-            do k = 1, merge(model%last_bound, 0, evaluator%penalty%form == EXTERIOR)
-                if (c(k) == 0) result%g_multipliers(k) = max(0.0_dp, model%sense(k)*descent%gradient(model%source(k)))
-            end do
-            result%optimality = model%stationarity(evaluator%f_gradient, result%g_multipliers, result%h_multipliers)
-            verdict%dual_bound = evaluator%f + dot_product(evaluator%first, c)
-            verdict%gap = sum(abs(evaluator%first*c))/max(objective_unit(model), abs(evaluator%f), &
-                                                          1e-2_dp*largest(evaluator%f_gradient*max(1.0_dp, abs(descent%x))))
-            verdict%violation = max(0.0_dp, -minval(c(:m)), largest(c(m + 1:)), &
-                                    min(model%violation(c(:m), c(m + 1:)), 1e3_dp*max(-minval(c(:m)), largest(c(m + 1:)))))
-        end associate
-    end subroutine judge
-
-    !> The size of an objective that counts as 1. The user's own unit holds unless it is absurdly small.
-    pure real(dp) function objective_unit(model)
-        type(model_type), intent(in) :: model
-
-        objective_unit = max(min(1.0_dp, model%f_scale), 1e-5_dp)
-    end function objective_unit
-
-    !> Step 5. With r small the implied multipliers are inaccurate, so better ones are fitted before the test.
-    logical function is_stationary(descent, result, verdict, tolerance)
-        type(descent_type), intent(inout) :: descent
-        type(result_type), intent(inout) :: result
-        type(verdict_type), intent(inout) :: verdict
-        real(dp), intent(in) :: tolerance
-        real(dp) :: allowed
-
-        associate (evaluator => descent%ray%evaluator, model => descent%ray%evaluator%model, &
-                   g => descent%ray%evaluator%constraints(:descent%ray%evaluator%model%inequalities), &
-                   z => result%g_multipliers, y => result%h_multipliers)
-            allowed = max(0.1_dp*sqrt(tolerance), 100*max(model%gradient_noise(), 0.1_dp*sqrt(model%differences%noise)))
-            call improve_multipliers(model, descent%x, g, evaluator%f_gradient, z, y, objective_unit(model), &
-                                     verdict%error, enough=allowed/10)
-            result%optimality = model%stationarity(evaluator%f_gradient, z, y)
-            is_stationary = verdict%error <= allowed
-        end associate
-    end function is_stationary
 
     subroutine record(descent, trajectory, verdict, table)
         type(descent_type), intent(inout) :: descent

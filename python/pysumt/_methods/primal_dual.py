@@ -45,4 +45,4 @@ def _storage(n: int, rows: int, equalities: int) -> float:
     return order**2 + 4 * n * n + 2 * n * rows + 50 * (n + rows)
 
 
-METHODS = [Method("primal-dual", {"knobs": lambda l, v: v, "stay_inside": flag, "warm_start": _earlier_result}, _storage, _prepare)]
+METHODS = [Method("primal-dual", {"stay_inside": flag, "warm_start": _earlier_result}, _storage, _prepare)]

@@ -1,0 +1,62 @@
+# Each target sets up what it needs: gfortran, a virtual environment in .venv, and a build in build/.
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+SOURCES := meson.build meson.options pyproject.toml \
+	$(shell find fortran legacy_listings python -type f -not -path '*/__pycache__/*')
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: study test lint test-checked audit benchmarks dist clean
+
+study: .venv/installed
+	pysumt study wick
+
+test: .venv/installed .venv/test
+	tools/need lapack
+	pytest
+
+lint: .venv/test
+	ruff check .
+	ruff format --check .
+	mypy --strict python/pysumt
+	fortitude check fortran examples/fortran
+
+# The same tests against a build with -fcheck=all.
+test-checked: .venv/test
+	tools/need gfortran lapack
+	$(INSTALL) --no-build-isolation --no-deps --upgrade --target build/checked/site \
+		-Cbuild-dir=build/checked/meson -Csetup-args=-Dchecks=true -Csetup-args=-Dbuildtype=debugoptimized .
+	PYTHONPATH=$(CURDIR)/build/checked/site pytest
+
+# Line coverage of the listings under `pysumt fidelity`, and that a changed constant makes it fail.
+audit: .venv/test
+	tools/need gfortran
+	python tools/audit_listings.py
+
+benchmarks: .venv/installed .venv/benchmarks
+	python benchmarks/run_all.py
+
+# An sdist, and from it a wheel that carries its own Fortran runtime.
+dist: .venv/dist
+	tools/need gfortran
+	rm -rf dist build/dist
+	python -m build --outdir build/dist
+	auditwheel repair --wheel-dir dist build/dist/*.whl
+	cp build/dist/*.tar.gz dist/
+
+clean:
+	rm -rf .venv build dist
+
+.venv/build: requirements/build.txt
+	$(PYTHON) -m venv .venv
+	$(INSTALL) -r $<
+	touch $@
+
+.venv/test .venv/benchmarks .venv/dist: .venv/%: requirements/%.txt .venv/build
+	$(INSTALL) -r $<
+	touch $@
+
+.venv/installed: .venv/build $(SOURCES)
+	tools/need gfortran
+	$(INSTALL) --no-build-isolation --no-deps --force-reinstall -Cbuild-dir=build/release .
+	touch $@

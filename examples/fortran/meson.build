@@ -1,0 +1,6 @@
+executable(
+  'disc',
+  'disc.f90',
+  fortran_args: modern_flags,
+  dependencies: [pysumt_dep, fortran.find_library('lapack'), fortran.find_library('blas')],
+)
