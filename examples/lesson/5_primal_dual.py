@@ -1,6 +1,6 @@
 """Part 5: the primal-dual method makes the multipliers z = r / g unknowns of their own.
 
-Newton's method on g z = r is nearly linear where P is steep, so about one step replaces each subproblem.
+Newton's method on g z = r is nearly linear where P is steep, so r can fall at every step.
 """
 
 import pysumt

@@ -84,7 +84,8 @@ contains
             watch = watch_type(errors%worst, watch%least_f, watch%least_violation, 0, 0, watch%short, watch%tiny, &
                 watch%failures)
         end if
-        if (errors%scaled%violation > 100*work%tolerance .and. errors%scaled%violation < 0.9_dp*watch%least_violation) then
+        if (errors%scaled%violation > 100*work%tolerance &
+            .and. errors%scaled%violation < 0.9_dp*watch%least_violation) then
             watch%least_violation = errors%scaled%violation
             watch%idle = 0
         end if
