@@ -41,10 +41,10 @@ def test_the_papers_order_calls_the_objective_outside():
 
 
 def coupling_cycle(normal):
-    """The first six tangent explorations from a solution, where all fail. Variables count from 1, and 0 is none."""
+    """The first six tangent explorations on a level objective, where all fail. Variables count from 1, and 0 is none."""
     normal = np.array(normal)
     result = pysumt.minimize(
-        lambda x: (x + normal) @ (x + normal),
+        lambda x: 0.0,
         np.zeros(4),
         constraints=LinearConstraint(normal, lb=0),
         method="tangent",

@@ -96,9 +96,11 @@ contains
         type(complex_type) :: vertex_search
         real(dp) :: first_value, before, margin
         integer :: run
+        logical :: blind
 
         vertex_search = self%vertex_search
         first_value = base%f
+        blind = .false.
         do run = 0, self%restarts
             before = base%f
             steps%now(:) = steps%first
@@ -115,7 +117,8 @@ contains
             call base%take(survey%best)
             if (self%restarts == 0) exit
             margin = max(1e-6_dp, maxval(steps%least/steps%first))*max(abs(base%f), min(1.0_dp, first_value - base%f))
-            if (finds_lower(survey, steps%first, margin/30, base, result%g_multipliers, result%optimality)) then
+            if (finds_lower(survey, steps%first, margin/30, base, result%g_multipliers, result%optimality, &
+                            blind)) then
                 call survey%report(CHECKED, base, maxval(steps%first))
             else if (before - base%f <= margin .and. run > 0) then
                 exit
@@ -123,8 +126,15 @@ contains
             if (survey%is_over()) return
         end do
         if (survey%status /= RUNNING) return
-        survey%status = merge(STALLED, CONVERGED, run > self%restarts)
-        if (survey%status == STALLED) then
+        survey%status = merge(STALLED, CONVERGED, run > self%restarts .or. blind)
+        if (self%restarts == 0) then
+            if (.not. is_finite(survey%model%objective(base%x, remember=.false.))) blind = .true.
+            if (blind) survey%status = STALLED
+        end if
+        if (blind) then
+            result%message = "The search ended against points where a function is NaN or infinite. " &
+                //"Describe that region with bounds or constraints."
+        else if (survey%status == STALLED) then
             result%message = "Each restart still found a lower point. Raise options['restarts'], or use " &
                 //"method='primal-dual' if the functions are smooth."
         else if (self%restarts == 0) then

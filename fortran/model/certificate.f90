@@ -24,14 +24,15 @@ contains
     end function kuhn_tucker_error
 
     !> Replaces z and y by least-squares multipliers, if those lower the error. The Jacobian must belong to x.
-    !> Only the inequalities with the largest z take part, and a problem too large to do quickly is left alone.
-    subroutine improve_multipliers(model, x, g, gradient, z, y, unit, error, enough)
+    !> Only the nearest inequalities take part, and a problem too large to do quickly is left alone.
+    subroutine improve_multipliers(model, x, g, gradient, z, y, unit, error, enough, reach)
         type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:), g(:), gradient(:)
         real(dp), intent(inout), contiguous :: z(:), y(:)
         real(dp), intent(in) :: unit
         real(dp), intent(out) :: error
         real(dp), intent(in), optional :: enough  !! an error that need not be improved
+        real(dp), intent(in), optional :: reach  !! the largest inequality to take part, relative to x
         real(dp), allocatable :: matrix(:, :), solution(:), right(:)
         real(dp) :: new_z(size(z)), sizes(size(x)), threshold, new_error
         integer, allocatable :: near(:)
@@ -45,6 +46,7 @@ contains
         p = model%equalities
         sizes = max(1.0_dp, abs(x))
         threshold = 1e-2_dp*largest(sizes)
+        if (present(reach)) threshold = reach*largest(sizes)
         do k = 1, 30
             if (count(g <= threshold) <= 3*n + 50) exit
             threshold = threshold/4

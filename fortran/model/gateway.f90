@@ -37,6 +37,7 @@ module pysumt_gateway
         procedure, non_overridable :: remember_latest
         procedure, non_overridable :: within_bounds
         procedure, non_overridable :: objective
+        procedure, non_overridable :: known_objective
         procedure, non_overridable :: constraints
         procedure, non_overridable :: linear_constraints
         procedure, non_overridable :: evaluate_rows
@@ -160,6 +161,19 @@ contains
         f = self%f_scale*f
         if (self%status == ABORTED .or. .not. is_finite(f)) f = infinity
     end function objective
+
+    !> The scaled objective if it is remembered at x, and otherwise NaN. No function is called.
+    real(dp) function known_objective(self, x) result(f)
+        class(gateway_type), intent(inout) :: self
+        real(dp), intent(in), contiguous :: x(:)
+        integer :: slot
+        logical :: known
+
+        call self%expand(x)
+        call self%objectives%look_up(self%full_x, slot, known)
+        if (.not. known) self%objectives%values(:, slot) = not_a_number
+        f = self%f_scale*self%objectives%values(1, slot)
+    end function known_objective
 
     pure logical function is_on(switch)
         logical, intent(in), optional :: switch

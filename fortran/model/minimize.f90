@@ -75,6 +75,7 @@ contains
         model%deadline = huge(1.0_dp)
         call model%constraints(x, g, h, inside, complete=.true.)
         result%violation = model%violation(g, h)
+        if (.not. is_finite(result%f)) result%f = model%known_objective(x)
         if (result%status == CONVERGED .and. .not. (is_finite(result%violation) .and. is_finite(result%f))) then
             result%status = UNDEFINED
         end if

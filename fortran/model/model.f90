@@ -98,7 +98,7 @@ contains
         class(model_type), intent(inout) :: self
         real(dp), intent(in), contiguous :: x(:)
         logical, intent(in), optional :: with_objective  !! false where the objective may not be called
-        real(dp) :: noise
+        real(dp) :: noise, f
         logical :: callable
 
         sharpen = .false.
@@ -108,7 +108,8 @@ contains
         if (present(with_objective)) callable = with_objective
         noise = min(measured_noise(self, x, callable, self%sharpened), 1e-5_dp)
         if (callable .and. .not. self%problem%has_gradient) then
-            self%differences%offset = min(max(1.0_dp, abs(self%objective(x))/300), 1e10_dp)
+            f = self%objective(x)
+            if (is_finite(f)) self%differences%offset = min(max(1.0_dp, abs(f)/300), 1e8_dp)
         end if
         sharpen = .not. (self%exact_first .or. self%differences%second_order)
         self%differences%second_order = .true.

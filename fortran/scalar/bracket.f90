@@ -34,7 +34,7 @@ contains
                 fraction = (2*k + 1 - 2**level)/2.0_dp**level
                 probe = f%lower + fraction*(f%upper - f%lower)
             else
-                probe = x + (-1)**k*max(size_of(x), 1.0_dp)*2.0_dp**((k - 1)/2 - 10)
+                probe = x + (-1)**k*size_of(x)*2.0_dp**((k - 1)/2 - 10)
             end if
         end do
         status = merge(RUNNING, UNDEFINED, is_finite(fx))

@@ -161,7 +161,8 @@ contains
         limit = merge(self%max_iterations, usual, self%max_iterations >= 0)
     end function limit
 
-    !> An undefined point can pose as a wall with lower values behind it. So x must be lower than its neighbours.
+    !> An undefined point can pose as a wall with lower values behind it. So x must be lower than its neighbours,
+    !> and still give the value that it gave.
     subroutine confirm(f, x, fx, accuracy, status)
         class(scalar_function_type), intent(inout) :: f
         real(dp), intent(in) :: x, fx, accuracy
@@ -169,6 +170,7 @@ contains
         real(dp) :: distance
         integer :: side
 
+        if (.not. is_finite(f%value(x))) status = STALLED
         distance = max(4*accuracy, 1e-6_dp*abs(x))
         do side = -1, 1, 2
             if (f%value(x + side*distance) < fx - 16*epsilon(fx)*abs(fx)) status = STALLED
