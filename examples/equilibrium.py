@@ -24,7 +24,11 @@ def free_energy(moles):
 
 
 result = pysumt.minimize(
-    free_energy, np.full(10, 0.1), jac=True, bounds=Bounds(0, np.inf), constraints=LinearConstraint(ATOMS, TOTALS, TOTALS)
+    free_energy,
+    np.full(10, 0.1),
+    jac=True,
+    bounds=Bounds(0, np.inf),
+    constraints=LinearConstraint(ATOMS, TOTALS, TOTALS),
 )
 print(f"free energy {result.fun:.5f}")
 for name, moles in zip(SPECIES, result.x, strict=True):

@@ -43,8 +43,18 @@ SOLVABLE = {
         {"constraints": LinearConstraint([1, -1], 0)},
         [-8.9, -9],
     ),
-    "root inside a disc": (lambda x: x[0] + x[1] - math.sqrt(2 - 2 * x @ x), [0.3, 0.1], {"constraints": DISC}, [-0.5, -0.5]),
-    "power at a bound": (lambda x: math.pow(x[0], 1.5) + x[0] + (x[1] - 2) ** 2, [0, 0], {"bounds": [(0, 1), (None, 5)]}, [0, 2]),
+    "root inside a disc": (
+        lambda x: x[0] + x[1] - math.sqrt(2 - 2 * x @ x),
+        [0.3, 0.1],
+        {"constraints": DISC},
+        [-0.5, -0.5],
+    ),
+    "power at a bound": (
+        lambda x: math.pow(x[0], 1.5) + x[0] + (x[1] - 2) ** 2,
+        [0, 0],
+        {"bounds": [(0, 1), (None, 5)]},
+        [0, 2],
+    ),
     "entropy from a vertex": (
         lambda x: sum(v * math.log(v) for v in x),
         [1, 0, 0],
@@ -63,8 +73,18 @@ SOLVABLE = {
         {"bounds": [(0, None)] * 2, "constraints": at_least_zero(lambda x: 1e-4 - x[0] - x[1])},
         [1e-4, 0],
     ),
-    "NaN region": (lambda x: 9 * x[0] - math.log(x[0]) + x[1] ** 2 if x[0] > 0 else math.nan, [5, 1], {}, [1 / 9, 0]),
-    "infinite region": (lambda x: basin(x) if x[0] < 4.01 and x[1] > -0.7 else math.inf, [0, 0], {"constraints": BELOW}, BASIN),
+    "NaN region": (
+        lambda x: 9 * x[0] - math.log(x[0]) + x[1] ** 2 if x[0] > 0 else math.nan,
+        [5, 1],
+        {},
+        [1 / 9, 0],
+    ),
+    "infinite region": (
+        lambda x: basin(x) if x[0] < 4.01 and x[1] > -0.7 else math.inf,
+        [0, 0],
+        {"constraints": BELOW},
+        BASIN,
+    ),
     "NaN constraint": (
         lambda x: x[0] + x[1] ** 2,
         [30, 1],
@@ -77,8 +97,18 @@ SOLVABLE = {
     "beside the solution": (basin, [4 + 1e-9, 1], {}, [4, 1]),
     "at the constrained solution": (basin, BASIN, {"constraints": BELOW}, BASIN),
     "beside a maximum": (lambda x: math.cos(x[0]), [1e-5], {"bounds": [(-1, 5)]}, [math.pi]),
-    "level equality": (lambda x: x[0] + x[1], [0, 0], {"constraints": zero(lambda x: x @ x - 1)}, [-ROOT, -ROOT]),
-    "level inequality": (lambda x: (x[0] - 0.1) ** 2 + x[1] ** 2, [0, 0], {"constraints": at_least_zero(lambda x: x @ x - 1)}, [1, 0]),
+    "level equality": (
+        lambda x: x[0] + x[1],
+        [0, 0],
+        {"constraints": zero(lambda x: x @ x - 1)},
+        [-ROOT, -ROOT],
+    ),
+    "level inequality": (
+        lambda x: (x[0] - 0.1) ** 2 + x[1] ** 2,
+        [0, 0],
+        {"constraints": at_least_zero(lambda x: x @ x - 1)},
+        [1, 0],
+    ),
     "level product": (
         lambda x: x @ x - x[0] - x[1],
         [0, 0],
@@ -92,18 +122,38 @@ SOLVABLE = {
     "huge box": (basin, [0, 0], {"bounds": Bounds(-1e20, 1e20), "constraints": BELOW}, BASIN),
     "one fixed": (basin, [0, 0], {"bounds": [(None, None), (0, 0)], "constraints": BELOW}, [2, 0]),
     "all fixed": (basin, [0, 0], {"bounds": [(1, 1), (0, 0)], "constraints": BELOW}, [1, 0]),
-    "equality three times": (basin, [0, 0], {"constraints": [zero(slack), zero(slack), zero(lambda x: 3 * slack(x))]}, BASIN),
+    "equality three times": (
+        basin,
+        [0, 0],
+        {"constraints": [zero(slack), zero(slack), zero(lambda x: 3 * slack(x))]},
+        BASIN,
+    ),
     "more equalities than variables": (
         basin,
         [1, 1],
         {"constraints": zero(lambda x: [x[0] + x[1] - 7, x[0] * x[1] - 12, x[1] - x[0] - 1, x @ x - 25])},
         [3, 4],
     ),
-    "constant constraint": (basin, [0, 0], {"constraints": [*BELOW, at_least_zero(lambda x: 1.0), zero(lambda x: 0.0)]}, BASIN),
-    "constant objective": (lambda x: 0.0, [0, 0], {"constraints": zero(lambda x: [x[0] ** 3 + x[0] - 2, x[1] - 5])}, [1, 5]),
+    "constant constraint": (
+        basin,
+        [0, 0],
+        {"constraints": [*BELOW, at_least_zero(lambda x: 1.0), zero(lambda x: 0.0)]},
+        BASIN,
+    ),
+    "constant objective": (
+        lambda x: 0.0,
+        [0, 0],
+        {"constraints": zero(lambda x: [x[0] ** 3 + x[0] - 2, x[1] - 5])},
+        [1, 5],
+    ),
     "float32": (lambda x: basin(x.astype(np.float32)), [0.3, 0.2], {"constraints": BELOW}, BASIN),
     "hidden float32": (lambda x: float(np.float32(basin(x))), [0.3, 0.2], {"constraints": BELOW}, BASIN),
-    "float32 constraint": (basin, [0.3, 0.2], {"constraints": zero(lambda x: float(slack(x.astype(np.float32))))}, BASIN),
+    "float32 constraint": (
+        basin,
+        [0.3, 0.2],
+        {"constraints": zero(lambda x: float(slack(x.astype(np.float32))))},
+        BASIN,
+    ),
     "float32 gradient": (
         lambda x: np.float32(basin(x)),
         [0.3, 0.2],
@@ -115,14 +165,24 @@ SOLVABLE = {
 #: These leave no interior, which SUMT's barrier needs.
 WITHOUT_INTERIOR = {
     "two half-planes": (basin, [0, 0], {"constraints": [*BELOW, at_least_zero(lambda x: -slack(x))]}, BASIN),
-    "two linear rows": (basin, [5, 5], {"constraints": LinearConstraint([[1, 2], [-1, -2]], ub=[2, -2])}, BASIN),
+    "two linear rows": (
+        basin,
+        [5, 5],
+        {"constraints": LinearConstraint([[1, 2], [-1, -2]], ub=[2, -2])},
+        BASIN,
+    ),
     "two curves": (
         lambda x: x[0] + x[1],
         [0.1, 0.2],
         {"constraints": [DISC, at_least_zero(lambda x: x @ x - 1)]},
         [-ROOT, -ROOT],
     ),
-    "bounds and a row": (basin, [1, 1], {"bounds": [(0, None)] * 2, "constraints": LinearConstraint([1, 1], ub=0)}, [0, 0]),
+    "bounds and a row": (
+        basin,
+        [1, 1],
+        {"bounds": [(0, None)] * 2, "constraints": LinearConstraint([1, 1], ub=0)},
+        [0, 0],
+    ),
     "one point": (basin, [1, 1], {"constraints": at_least_zero(lambda x: -(x @ x))}, [0, 0]),
 }
 

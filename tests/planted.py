@@ -110,7 +110,9 @@ def planted(seed):
     root = rng.normal(size=(n, n))
     curvature = root @ root.T / n + 0.1 * np.eye(n)
     multipliers = [of_balls, of_spaces, of_planes]
-    problem = Planted(x, x, curvature, slope, lower, upper, normals, floors, centres, radii, level, multipliers, on_bounds)
+    problem = Planted(
+        x, x, curvature, slope, lower, upper, normals, floors, centres, radii, level, multipliers, on_bounds
+    )
     move = 0.5 * inward + 0.2 * rng.normal(size=n)
     while not problem.is_inside(x + move, rounding=-1e-3):
         move = (move + 0.5 * inward) / 2

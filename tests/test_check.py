@@ -30,7 +30,13 @@ def spoiled(function, index):
 
 
 @pytest.mark.parametrize(
-    ("owner", "name", "index"), [("", "jac", (2,)), ("", "hess", (1, 1)), ("constraints[0] ", "jac", (1, 3)), ("constraints[0] ", "hess", (0, 2))]
+    ("owner", "name", "index"),
+    [
+        ("", "jac", (2,)),
+        ("", "hess", (1, 1)),
+        ("constraints[0] ", "jac", (1, 3)),
+        ("constraints[0] ", "hess", (0, 2)),
+    ],
 )
 def test_wrong_entry_is_named(owner, name, index):
     kwargs = problems.get("hs43").kwargs() | {"x0": [0.1, 0.2, 0.3, 0.4], "bounds": [(None, None)] * 4}

@@ -40,18 +40,28 @@ def test_formats_agree_and_stand_alone(reports, name):
 
 def test_wick_shows_his_figures_and_labels_stand_ins(reports):
     table = rows(reports, "wick", "I")
-    assert [(row["searches_1976"], row["F_1976"]) for row in table[:3]] == [(86, 15487), (89, 6171), (75, 10149)]
+    assert [(row["searches_1976"], row["F_1976"]) for row in table[:3]] == [
+        (86, 15487),
+        (89, 6171),
+        (75, 10149),
+    ]
     assert all(row["F"] % 17 == row["G"] % 17 == 0 for row in table[:3])
     assert [row["problem"] for row in table[-6::3]] == ["wick6 (stand-in)", "wick7 (stand-in)"]
 
 
 def test_horla_matches_as_closely_as_is_known_possible(reports):
     def differing(table):
-        return [(row["his_way"], row["printed"]) for row in rows(reports, "horla", table) if row["his_way"] != row["printed"]]
+        return [
+            (row["his_way"], row["printed"])
+            for row in rows(reports, "horla", table)
+            if row["his_way"] != row["printed"]
+        ]
 
     assert differing("1") == [(2.95, 2.92), (2.36, 2.35)]
     assert differing("2") == differing("3") == differing("4") == []
-    assert [row["slope"] for row in rows(reports, "horla", "5")] == pytest.approx([8.3235, 7.4082, 7.408, 7.8163], abs=3e-4)
+    assert [row["slope"] for row in rows(reports, "horla", "5")] == pytest.approx(
+        [8.3235, 7.4082, 7.408, 7.8163], abs=3e-4
+    )
 
 
 @pytest.mark.parametrize(("name", "printed"), [("vs1", 3), ("vs2", 3), ("vs3", 9), ("vs4", 7), ("vs5", 9)])

@@ -21,7 +21,12 @@ def least_room(kwargs, x):
 @pytest.mark.parametrize("name", HILLEARY)
 @pytest.mark.parametrize(
     ("method", "options"),
-    [("tangent", {}), ("tangent", {"separate_bounds": True}), ("tangent", {"adaptive_reduction": True}), ("complex", {})],
+    [
+        ("tangent", {}),
+        ("tangent", {"separate_bounds": True}),
+        ("tangent", {"adaptive_reduction": True}),
+        ("complex", {}),
+    ],
 )
 def test_hilleary_problem_from_inside(name, method, options):
     kwargs = problems.get(name).kwargs()
@@ -103,7 +108,9 @@ def test_hooke_jeeves_claims_no_point_that_is_far_off(name):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_no_answer(method):
-    assert pysumt.minimize(basin, [0, 0], method=method, **INFEASIBLE["disc and half-plane"]).status is Status.INFEASIBLE
+    assert (
+        pysumt.minimize(basin, [0, 0], method=method, **INFEASIBLE["disc and half-plane"]).status is Status.INFEASIBLE
+    )
     assert not pysumt.minimize(lambda x: x[0] + x[1] ** 2, [0, 0], method=method, options={"maxfev": 20000}).success
 
 

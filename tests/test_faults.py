@@ -48,7 +48,10 @@ def faulty(method, k, fault, lasting=False, derivatives=True):
 
         return spoiled
 
-    given = {"jac": spoil(lambda x: [[3 * x[0] ** 2, 0]]), "hess": spoil(lambda x, v: np.diag([6 * x[0] * v[0], 0]))}
+    given = {
+        "jac": spoil(lambda x: [[3 * x[0] ** 2, 0]]),
+        "hess": spoil(lambda x, v: np.diag([6 * x[0] * v[0], 0])),
+    }
     limit = NonlinearConstraint(spoil(lambda x: x[:1] ** 3), -np.inf, 27, **(given if derivatives else {}))
     kwargs = {"fun": spoil(basin), "x0": [1, 0], "method": method}
     if derivatives:
@@ -120,14 +123,23 @@ def test_ctrl_c_during_linear_algebra(method):
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            pysumt.minimize(lambda x: (calls.append(0), x @ x)[1], np.ones(3000), jac=lambda x: 2 * x, hess=hess, method=method)
+            pysumt.minimize(
+                lambda x: (calls.append(0), x @ x)[1],
+                np.ones(3000),
+                jac=lambda x: 2 * x,
+                hess=hess,
+                method=method,
+            )
     finally:
         signal.signal(signal.SIGINT, previous)
     assert at_signal == [len(calls)]
 
 
 def test_threads_give_the_bits_of_serial_runs():
-    work = [(name, "primal-dual") for name in ("wick1", "wick2", "wick5")] + [("wick4", "sumt"), ("wick6", "sumt")]
+    work = [(name, "primal-dual") for name in ("wick1", "wick2", "wick5")] + [
+        ("wick4", "sumt"),
+        ("wick6", "sumt"),
+    ]
     work += [("hilleary4", "complex"), ("hilleary5", "tangent"), ("vs5", "feasible-direction")]
 
     def run(job):

@@ -46,7 +46,11 @@ def test_agrees_with_highs_or_slsqp(seed):
 
 
 def test_objective_is_never_called_outside():
-    result = solve(lambda x: math.pow(1 - x.sum(), 1.5) + (x - 2) @ (x - 2), [9, 3], constraints=LinearConstraint([1, 1], ub=1))
+    result = solve(
+        lambda x: math.pow(1 - x.sum(), 1.5) + (x - 2) @ (x - 2),
+        [9, 3],
+        constraints=LinearConstraint([1, 1], ub=1),
+    )
     assert result.success and result.x == pytest.approx([0.5, 0.5], abs=1e-5)
 
 

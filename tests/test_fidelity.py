@@ -47,7 +47,13 @@ def test_one_bit_is_a_difference(monkeypatch, capsys):
 @pytest.mark.parametrize("search", ["golden", "cubic", "quadratic"])
 def test_stop_does_not_end_the_interpreter(search, capfd):
     result = routines.opt(
-        lambda x: 1.0 if x[0] == 0 else np.nan, [0], 1, [1], jac=lambda x: [0], line_search=search, listing=True
+        lambda x: 1.0 if x[0] == 0 else np.nan,
+        [0],
+        1,
+        [1],
+        jac=lambda x: [0],
+        line_search=search,
+        listing=True,
     )
     assert result.ending == "failed" and result.counters["reversals"] == 1
     assert capfd.readouterr() == ("", "")

@@ -60,7 +60,9 @@ ACCEPTED = {
     "generator": {"constraints": (c for c in BELOW)},
     "constraint args": row(fun=lambda x, a, b: a - x[0] - b * x[1], args=(2, 2)),
     "vector constraint": row(fun=lambda x: [slack(x), 100 - x[0]]),
-    "empty constraint": {"constraints": [*BELOW, {"type": "eq", "fun": lambda x: []}, LinearConstraint(np.zeros((0, 2)))]},
+    "empty constraint": {
+        "constraints": [*BELOW, {"type": "eq", "fun": lambda x: []}, LinearConstraint(np.zeros((0, 2)))]
+    },
     "unlimited row": {"constraints": [*BELOW, NonlinearConstraint(sum, -np.inf, np.inf)]},
     "sparse matrix": {"constraints": LinearConstraint(sparse.csr_array([[1, 2]]), ub=2)},
     "Fortran order": {"constraints": LinearConstraint(np.asfortranarray([[1.0, 2], [0, 1]]), ub=[2, 9])},
@@ -68,7 +70,10 @@ ACCEPTED = {
     "Jacobian as column": row(jac=lambda x: np.array([[-1], [-2]])),
     "sparse Jacobian": row(jac=lambda x: sparse.coo_matrix([[-1, -2]])),
     "gradient as row": {"jac": lambda x: basin_gradient(x)[None]},
-    "sparse derivatives": {"jac": lambda x: sparse.csr_matrix(basin_gradient(x)), "hess": lambda x: 2 * sparse.eye(2)},
+    "sparse derivatives": {
+        "jac": lambda x: sparse.csr_matrix(basin_gradient(x)),
+        "hess": lambda x: 2 * sparse.eye(2),
+    },
     "SciPy's estimates": {"jac": "3-point", "hess": BFGS()},
     "one-element value": {"fun": lambda x: np.array([[basin(x)]])},
     "bare args": {"fun": lambda x, shift: basin(x) + shift, "args": 2.0},
@@ -92,7 +97,9 @@ def test_accepted(name):
 def test_every_method_gives_the_same_kind_of_result(method, capfd):
     kept = []
     x0 = np.array([0.5, 0.5])
-    result = pysumt.minimize(**BOXED | {"x0": x0, "fun": lambda x: (kept.append((x, x.copy())), basin(x))[1]}, method=method)
+    result = pysumt.minimize(
+        **BOXED | {"x0": x0, "fun": lambda x: (kept.append((x, x.copy())), basin(x))[1]}, method=method
+    )
     assert isinstance(result, OptimizeResult) and result.success is True and result.status == 0
     assert result.x == pytest.approx([3, 1], abs=1e-4) and result.fun == basin(result.x) and result.maxcv == 0
     assert result.bound_multipliers == pytest.approx([-2, 0], abs=1e-3)
@@ -118,10 +125,15 @@ def test_value_and_gradient_cost_one_call(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize(("options", "status"), [({"maxiter": 1}, Status.ITERATION_LIMIT), ({"maxfev": 4}, Status.EVALUATION_LIMIT)])
+@pytest.mark.parametrize(
+    ("options", "status"),
+    [({"maxiter": 1}, Status.ITERATION_LIMIT), ({"maxfev": 4}, Status.EVALUATION_LIMIT)],
+)
 def test_limits(method, options, status):
     result = pysumt.minimize(**BOXED, method=method, options=options)
-    assert result.status is status and result.nit <= options.get("maxiter", 9) and result.nfev <= options.get("maxfev", 99)
+    assert (
+        result.status is status and result.nit <= options.get("maxiter", 9) and result.nfev <= options.get("maxfev", 99)
+    )
     assert result.fun == basin(result.x)
 
 
@@ -178,11 +190,17 @@ MISTAKES = [
     (row(type="ineqq"), "Did you mean 'ineq'"),
     (row(jacc=None), "Did you mean 'jac'"),
     (row(fun=growing([])), r"constraints\['fun'\] must return an array of shape \(1,\)"),
-    (row(fun=lambda x: np.ones(3), jac=lambda x: np.ones((2, 3))), r"\['jac'\] must return an array of shape \(3, 2\)"),
+    (
+        row(fun=lambda x: np.ones(3), jac=lambda x: np.ones((2, 3))),
+        r"\['jac'\] must return an array of shape \(3, 2\)",
+    ),
     ({"constraints": LinearConstraint([1, 2, 3])}, "constraints.A must have 2 columns"),
     ({"constraints": LinearConstraint([1, np.inf])}, "constraints.A must be finite"),
     ({"constraints": NonlinearConstraint(slack, [0, 0], 1)}, "constraints must have 1 or 1 lower limits"),
-    ({"constraints": [LinearConstraint([1, 2]), NonlinearConstraint(slack, 2, 1)]}, r"constraints\[1\]: no value"),
+    (
+        {"constraints": [LinearConstraint([1, 2]), NonlinearConstraint(slack, 2, 1)]},
+        r"constraints\[1\]: no value",
+    ),
     ({"method": "summt"}, "Did you mean 'sumt'"),
     ({"options": {"max_iter": 3}}, "Did you mean 'maxiter'"),
     ({"options": {"maxiter": -1}}, r"options\['maxiter'\] must be a whole number"),

@@ -33,7 +33,11 @@ def test_dask():
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with cluster, Client(cluster) as client:
         assert fingerprint(hexagon(client.get_executor())) == fingerprint(hexagon())
-        runs = pysumt.sweep(lambda c: {"fun": lambda x: (x[0] - 1 / c) ** 2, "x0": [0]}, [1, 0, 4], executor=client.get_executor())
+        runs = pysumt.sweep(
+            lambda c: {"fun": lambda x: (x[0] - 1 / c) ** 2, "x0": [0]},
+            [1, 0, 4],
+            executor=client.get_executor(),
+        )
     assert [run.success for run in runs] == [True, False, True] and isinstance(runs[1].error, ZeroDivisionError)
 
 

@@ -9,7 +9,10 @@ from matplotlib import pyplot
 import pysumt
 from pysumt import plot
 
-DISC = {"fun": lambda x: x[0] - math.sqrt(1 - x @ x), "constraints": {"type": "ineq", "fun": lambda x: 1 - x @ x}}
+DISC = {
+    "fun": lambda x: x[0] - math.sqrt(1 - x @ x),
+    "constraints": {"type": "ineq", "fun": lambda x: 1 - x @ x},
+}
 
 
 @pytest.fixture(autouse=True)

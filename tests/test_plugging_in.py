@@ -19,7 +19,9 @@ POINTER = types.CPointer(types.float64)
 ARRAY = types.void(types.intc, POINTER, POINTER)
 
 
-@pytest.mark.parametrize("name", [None, "primal-dual", "sumt", "tangent", "complex", "hooke-jeeves", "feasible-direction"])
+@pytest.mark.parametrize(
+    "name", [None, "primal-dual", "sumt", "tangent", "complex", "hooke-jeeves", "feasible-direction"]
+)
 def test_scipy_minimize(name):
     seen = []
     result = scipy.optimize.minimize(
@@ -38,10 +40,25 @@ def test_scipy_minimize(name):
     assert result.success and result.fun == pytest.approx(6, abs=1e-5) and seen and "trace" in result
 
 
-@pytest.mark.parametrize("name", [None, "golden", "equal-division", "dichotomy", "fibonacci", "newton", "quasi-newton", "secant", "tangents"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        None,
+        "golden",
+        "equal-division",
+        "dichotomy",
+        "fibonacci",
+        "newton",
+        "quasi-newton",
+        "secant",
+        "tangents",
+    ],
+)
 @pytest.mark.parametrize("where", [{"bounds": (0, 3)}, {"bracket": (0, 1)}, {"bracket": (0, 1, 3)}, {}])
 def test_scipy_minimize_scalar(name, where):
-    result = scipy.optimize.minimize_scalar(lambda x, c: math.exp(x) - c * x, args=(2,), method=pysumt.scipy_method(name), **where)
+    result = scipy.optimize.minimize_scalar(
+        lambda x, c: math.exp(x) - c * x, args=(2,), method=pysumt.scipy_method(name), **where
+    )
     assert result.success and result.x == pytest.approx(math.log(2), abs=5e-3)
 
 
@@ -98,7 +115,9 @@ def test_ctypes_pointers():
 def test_fortran_program(tmp_path):
     meson = [sys.executable, "-m", "mesonbuild.mesonmain"]
     root = Path(__file__).parent.parent
-    subprocess.run([*meson, "setup", tmp_path, root, "-Dpython=false", "-Dexample=true", "-Dbuildtype=plain"], check=True)
+    subprocess.run(
+        [*meson, "setup", tmp_path, root, "-Dpython=false", "-Dexample=true", "-Dbuildtype=plain"], check=True
+    )
     subprocess.run([*meson, "compile", "-C", tmp_path], check=True)
     lines = subprocess.run(tmp_path / "examples/fortran/disc", check=True, capture_output=True, text=True).stdout
     found = np.array([line.split()[1:] for line in lines.splitlines()], float)

@@ -58,7 +58,9 @@ def test_stay_inside_can_be_switched_off():
     def farthest(stay_inside):
         radii = []
         options = {"stay_inside": stay_inside}
-        result = pysumt.minimize(lambda x: (radii.append(x @ x), basin(x))[1], [0, 0], constraints=DISC, options=options)
+        result = pysumt.minimize(
+            lambda x: (radii.append(x @ x), basin(x))[1], [0, 0], constraints=DISC, options=options
+        )
         assert result.x == pytest.approx(np.array([4, 1]) / math.sqrt(17), abs=1e-6)
         return max(radii)
 
@@ -102,7 +104,12 @@ def test_warm_start_keeps_the_promise_of_x0():
 def test_a_limit_returns_the_best_point():
     seen = []
     result = pysumt.minimize(
-        rosen, [-1.2, 1], jac=rosen_der, callback=lambda x: seen.append(rosen(x)), bounds=Bounds(-2, 2), options={"maxiter": 9}
+        rosen,
+        [-1.2, 1],
+        jac=rosen_der,
+        callback=lambda x: seen.append(rosen(x)),
+        bounds=Bounds(-2, 2),
+        options={"maxiter": 9},
     )
     assert result.status is Status.ITERATION_LIMIT and result.nit == 9
     assert result.fun == min(seen) == rosen(result.x)
@@ -126,7 +133,9 @@ def test_tol_is_obeyed():
 def test_many_inequalities_agree_with_highs():
     rng = np.random.default_rng(0)
     normals, cost = rng.normal(size=(5000, 8)), rng.normal(size=8)
-    result = pysumt.minimize(lambda x: cost @ x, np.zeros(8), jac=lambda x: cost, constraints=LinearConstraint(normals, ub=1))
+    result = pysumt.minimize(
+        lambda x: cost @ x, np.zeros(8), jac=lambda x: cost, constraints=LinearConstraint(normals, ub=1)
+    )
     assert result.fun == pytest.approx(linprog(cost, normals, np.ones(5000), bounds=(None, None)).fun, rel=1e-6)
 
 

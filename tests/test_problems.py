@@ -53,7 +53,10 @@ def test_stand_ins_are_labelled():
 @pytest.mark.parametrize("name", problems.names())
 def test_problems_pickle(name):
     original = problems.get(name).kwargs()
-    for copy in (pickle.loads(pickle.dumps(original)), pickle.loads(pickle.dumps(problems.get(name))).kwargs()):
+    for copy in (
+        pickle.loads(pickle.dumps(original)),
+        pickle.loads(pickle.dumps(problems.get(name))).kwargs(),
+    ):
         assert copy["fun"](copy["x0"]) == original["fun"](original["x0"])
 
 

@@ -16,11 +16,26 @@ EXACT = {
     "hess": lambda x: [[6 * x[0], 0], [0, 0]],
     "bounds": [(0, None), (None, None)],
     "constraints": [
-        {"type": "ineq", "fun": lambda x: 9 - x @ x, "jac": lambda x: -2 * x, "hess": lambda x, v: -2 * v[0] * np.eye(2)},
-        {"type": "eq", "fun": lambda x: x[0] * x[1], "jac": lambda x: x[::-1], "hess": lambda x, v: v[0] * (1 - np.eye(2))},
+        {
+            "type": "ineq",
+            "fun": lambda x: 9 - x @ x,
+            "jac": lambda x: -2 * x,
+            "hess": lambda x, v: -2 * v[0] * np.eye(2),
+        },
+        {
+            "type": "eq",
+            "fun": lambda x: x[0] * x[1],
+            "jac": lambda x: x[::-1],
+            "hess": lambda x, v: v[0] * (1 - np.eye(2)),
+        },
     ],
 }
-BARE = {**EXACT, "jac": None, "hess": None, "constraints": [{k: c[k] for k in ("type", "fun")} for c in EXACT["constraints"]]}
+BARE = {
+    **EXACT,
+    "jac": None,
+    "hess": None,
+    "constraints": [{k: c[k] for k in ("type", "fun")} for c in EXACT["constraints"]],
+}
 
 
 def wall(r):
@@ -30,7 +45,8 @@ def wall(r):
 
 
 @pytest.mark.parametrize(
-    ("penalty", "value"), [("log", 3 - 0.25 * math.log(4) + 16), ("inverse", 3 + 0.25 * 1.25 + 8), ("exterior", 19)]
+    ("penalty", "value"),
+    [("log", 3 - 0.25 * math.log(4) + 16), ("inverse", 3 + 0.25 * 1.25 + 8), ("exterior", 19)],
 )
 def test_evalu(penalty, value):
     result = routines.evalu(x=[1, 2], r=0.25, penalty=penalty, **EXACT)

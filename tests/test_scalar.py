@@ -31,7 +31,9 @@ def test_minimum_at_a_bound(method):
     assert result.success and result.x == pytest.approx(2, abs=1e-3)
 
 
-@pytest.mark.parametrize(("method", "iterations"), [("equal-division", 99), ("golden", 10), ("dichotomy", 7), ("fibonacci", 10)])
+@pytest.mark.parametrize(
+    ("method", "iterations"), [("equal-division", 99), ("golden", 10), ("dichotomy", 7), ("fibonacci", 10)]
+)
 def test_iteration_bounds_of_the_paper(method, iterations):
     assert minimize_scalar(smooth, (0, 2), method=method, tol=0.01).nit == iterations
 
@@ -66,7 +68,13 @@ def test_default_on_barriers_and_scales(seed):
 
 
 def test_default_needs_no_more_calls_than_brent():
-    shapes = [lambda t: t * t, lambda t: math.cosh(t), abs, lambda t: math.exp(t) - t, lambda t: -1 / (1 + t * t)]
+    shapes = [
+        lambda t: t * t,
+        lambda t: math.cosh(t),
+        abs,
+        lambda t: math.exp(t) - t,
+        lambda t: -1 / (1 + t * t),
+    ]
     ours = theirs = 0
     for shape in shapes:
         for place in np.linspace(-3.5, 4.5, 17):

@@ -114,7 +114,9 @@ def test_large_indefinite_hessian():
 def test_variable_metric_ends_on_a_quadratic_in_n_steps():
     matrix = np.diag([1.0, 4, 9, 30]) + 0.5
     options = {"direction": "variable-metric", "line_search": "cubic", "trace": True}
-    result = pysumt.minimize(lambda x: x @ matrix @ x / 2, [1, -1, 1, 2], jac=lambda x: matrix @ x, method="sumt", options=options)
+    result = pysumt.minimize(
+        lambda x: x @ matrix @ x / 2, [1, -1, 1, 2], jac=lambda x: matrix @ x, method="sumt", options=options
+    )
     values = result.trace["iterations"]["fun"]
     assert values[3] > 1e-4 and values[4] < 1e-12
 
@@ -131,7 +133,9 @@ def test_restart_returns_to_the_gradient_every_n_plus_one_steps():
 def test_exterior_penalty_ends_exactly_on_a_bound(direction):
     options = {"penalty": "exterior", "direction": direction}
     bounds = Bounds([-2, -2], [0.5, 2])
-    result = pysumt.minimize(rosen, [-1, 2], jac=rosen_der, hess=rosen_hess, bounds=bounds, method="sumt", options=options)
+    result = pysumt.minimize(
+        rosen, [-1, 2], jac=rosen_der, hess=rosen_hess, bounds=bounds, method="sumt", options=options
+    )
     assert result.success and result.x[0] == 0.5 and result.x[1] == pytest.approx(0.25, abs=1e-6)
 
 

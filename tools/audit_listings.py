@@ -50,7 +50,9 @@ def unnoticed_changes(name: str) -> list[str]:
         place = max(k for k in range(start, end) if original[k].isdigit())
         path.write_text(original[:place] + str((int(original[place]) + 1) % 10) + original[place + 1 :])
         if fidelity_passes():
-            unnoticed.append(f"{name} line {original.count(chr(10), 0, place) + 1}: {match.group()} can change unnoticed")
+            unnoticed.append(
+                f"{name} line {original.count(chr(10), 0, place) + 1}: {match.group()} can change unnoticed"
+            )
     path.write_text(original)
     total = len(CONSTANT.findall(original))
     print(f"{name}: {total - len(unnoticed)} of {total} changed constants noticed", flush=True)

@@ -43,16 +43,17 @@ contains
 
     !> Walks downhill by growing steps. x(2) comes in defined, and goes out lowest, between x(1) and x(3).
     !> An end that is a bound has not been evaluated, and its value is huge.
-    subroutine find_bracket(f, x, values, status)
+    subroutine find_bracket(f, x, values, length, status)
         class(scalar_function_type), intent(inout) :: f
         real(dp), intent(inout) :: x(3), values(3)
+        real(dp), intent(in) :: length  !! of the first step
         integer, intent(out) :: status
         real(dp) :: step, start, growth
         integer :: side, k
 
         status = RUNNING
         start = x(2)
-        step = merge(0.1_dp*size_of(start), 1.0_dp, start /= 0)
+        step = length
         do k = 1, 40
             call probe(3, step)
             if (.not. values(3) < values(2)) call probe(1, -step)

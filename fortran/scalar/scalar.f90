@@ -86,7 +86,7 @@ contains
         values = huge(1.0_dp)
         call find_defined_point(f, bracket(2), values(2), status)
         if (status /= RUNNING .or. (is_finite(f%upper - f%lower) .and. x /= self%start)) return
-        call find_bracket(f, bracket, values, status)
+        call find_bracket(f, bracket, values, merge(0.1_dp*abs(x), 1.0_dp, x /= 0), status)
     end subroutine enclose
 
     subroutine by_interpolation(self, f, x, fx, accuracy, status)

@@ -40,7 +40,8 @@ def check_derivatives(
 
     problem = describe_problem(fun, x0, args, jac, hess, bounds, constraints, check_size)
     variables = np.flatnonzero(_one_call.free_variables(problem))
-    checked, mismatches = [], []
+    checked: list[str] = []
+    mismatches: list[dict[str, Any]] = []
     for label, given, estimates, units, axes in _comparisons(problem):
         checked.append(label)
         for index in np.argwhere(_is_wrong(given, estimates, units, rtol)):

@@ -45,7 +45,9 @@ def _parser() -> argparse.ArgumentParser:
         text = f"the numbers as {form.upper()}, in FILE or else alone on standard output"
         study.add_argument(f"--{form}", metavar="FILE", nargs="?", const="-", help=text)
 
-    solve = commands.add_parser("solve", help="solve one test problem", description="Solve one of the papers' problems.")
+    solve = commands.add_parser(
+        "solve", help="solve one test problem", description="Solve one of the papers' problems."
+    )
     solve.add_argument("name", metavar="NAME", help="one of " + ", ".join(problems.names()))
     solve.add_argument("--method", choices=METHODS, help="default: primal-dual, or sumt if one of its flags is given")
     solve.add_argument("--tol", type=float, help="the stopping tolerance")
@@ -119,7 +121,9 @@ def _solve(given: argparse.Namespace) -> bool:
         fields = {**result, "status": result["status"].name}
         if "trace" in result:
             fields["trace"] = dict(result["trace"])
-        sys.stdout.write(as_json({"problem": problem.name, "stand_in": problem.stand_in, "f_star": problem.f_star, **fields}))
+        sys.stdout.write(
+            as_json({"problem": problem.name, "stand_in": problem.stand_in, "f_star": problem.f_star, **fields})
+        )
     else:
         print(f"{result!r}\nThe best known value is {problem.f_star:.10g}.")
     return bool(result["success"])

@@ -77,10 +77,11 @@ def read_constraints(constraints: Any, n: int) -> list[Constraint]:
 
 def _read(item: Any, label: str, n: int) -> Constraint:
     if isinstance(item, LinearConstraint):
-        shape = np.shape(item.A)
+        matrix: Any = item.A
+        shape = np.shape(matrix)
         if len(shape) != 2 or shape[1] != n:
             raise ValueError(f"{label}.A must have {n} columns, one for each entry of x0, not shape {shape}")
-        return Constraint(label, item.lb, item.ub, item.keep_feasible, item.A, rows=shape[0])
+        return Constraint(label, item.lb, item.ub, item.keep_feasible, matrix, rows=shape[0])
     functions: dict[str, Any] = {}
     if isinstance(item, NonlinearConstraint):
         add_function(functions, "fun", item.fun, (), label + ".fun", "array")

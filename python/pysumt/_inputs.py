@@ -25,9 +25,7 @@ class Description:
 
     @property
     def has_equalities(self) -> bool:
-        return self.rows > 0 and bool(
-            np.count_nonzero(self.request["row_lower"] == self.request["row_upper"])
-        )
+        return self.rows > 0 and bool(np.count_nonzero(self.request["row_lower"] == self.request["row_upper"]))
 
     @property
     def has_nonlinear_constraints(self) -> bool:
@@ -139,7 +137,7 @@ def _add_rows(problem: Description, check_size: Callable[[int, int, int], None] 
     if any(constraint.keep_feasible is not False for constraint in ordered):
         request["keep_feasible"] = _join([np.zeros(part.rows) + part.keep_feasible for part in ordered])
     if check_size is not None:
-        check_size(problem.n, problem.rows, np.count_nonzero(lower == upper))
+        check_size(problem.n, problem.rows, int(np.count_nonzero(lower == upper)))
     if linear:
         request["linear"] = _join([constraint.dense_matrix() for constraint in linear])
 

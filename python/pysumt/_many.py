@@ -75,7 +75,15 @@ def _collect(future: Future[Result]) -> Result:
 
 def _raised(error: Exception) -> Result:
     message = f"The run raised {type(error).__name__}: {error}"
-    return Result(success=False, status=Status.RAISED, message=message, error=error, x=None, fun=math.nan, maxcv=math.nan)
+    return Result(
+        success=False,
+        status=Status.RAISED,
+        message=message,
+        error=error,
+        x=None,
+        fun=math.nan,
+        maxcv=math.nan,
+    )
 
 
 def multistart(
@@ -125,7 +133,10 @@ def _random_starts(problem: Any, number: int, radius: float, rng: np.random.Gene
     centre = problem.request["x0"]
     reach = radius * np.maximum(1, abs(centre))
     low, high = (problem.request.get(name, np.inf) for name in ("lower", "upper"))
-    low, high = np.where(np.isfinite(low), low, centre - reach), np.where(np.isfinite(high), high, centre + reach)
+    low, high = (
+        np.where(np.isfinite(low), low, centre - reach),
+        np.where(np.isfinite(high), high, centre + reach),
+    )
     points: Array = np.vstack([centre, rng.uniform(low, high, (number - 1, problem.n))])
     if not problem.rows or (low == high).all():
         return points

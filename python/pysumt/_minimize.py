@@ -83,7 +83,7 @@ def minimize(
 
     def check_size(n: int, rows: int, equalities: int) -> None:
         allowed = settings.get("max_memory", DEFAULT_MAX_MEMORY)
-        check_memory(solver.storage(n, rows, int(equalities)), allowed, n, rows)
+        check_memory(solver.storage(n, rows, equalities), allowed, n, rows)
 
     problem = describe_problem(fun, x0, args, jac, hess, bounds, constraints, check_size)
     if solver.prepare is not None:

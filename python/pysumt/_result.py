@@ -4,10 +4,17 @@ from __future__ import annotations
 
 import html
 from enum import Enum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult
+
+if TYPE_CHECKING:
+    # SciPy's stubs fix the fields of a result, and ours vary with the method.
+    class OptimizeResult(dict[str, Any]):
+        def __getattr__(self, name: str) -> Any: ...
+
+else:
+    from scipy.optimize import OptimizeResult
 
 _FIRST = ("message", "success", "status", "method", "fun", "x", "maxcv", "optimality")
 

@@ -50,5 +50,10 @@ _PATTERN: dict[str, Check] = {**_SHARED, "reduction": between(0, 1), "adaptive_r
 METHODS = [
     Method("tangent", {**_PATTERN, "objective_first": flag, "separate_bounds": flag}, _storage, _prepare),
     Method("hooke-jeeves", _PATTERN, _storage, _prepare),
-    Method("complex", {**_SHARED, "seed": count(0), "reflection": positive, "vertices": count(2)}, _storage, _prepare),
+    Method(
+        "complex",
+        {**_SHARED, "seed": count(0), "reflection": positive, "vertices": count(2)},
+        _storage,
+        _prepare,
+    ),
 ]

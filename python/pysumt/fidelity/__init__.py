@@ -51,8 +51,7 @@ class Report:
             settings = {"line_search": line_search, "as_listed": True, "step_factors": ray.step_factors}
             problem = describe_problem(x0=ray.x, **ray.problem)
             port, listing = (
-                _one_call.search(problem, ray.x, ray.direction, ray.r, settings, listing)
-                for listing in (False, True)
+                _one_call.search(problem, ray.x, ray.direction, ray.r, settings, listing) for listing in (False, True)
             )
             row["searches"] += 1
             row["trials"] += len(port["trials"]["value"])

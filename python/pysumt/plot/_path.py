@@ -42,7 +42,9 @@ def path(
     if window.shape != (2, 2) or not (np.isfinite(window).all() and (window[:, 0] < window[:, 1]).all()):
         raise ValueError("limits must be ((left, right), (bottom, top)), each pair finite and rising")
     ax = one_axes(ax)
-    problem = {key: kwargs[key] for key in ("args", "jac", "hess", "bounds", "constraints") if key in kwargs}
+    problem: dict[str, Any] = {
+        key: kwargs[key] for key in ("args", "jac", "hess", "bounds", "constraints") if key in kwargs
+    }
     _draw_problem(ax, fun, start, problem, window)
     if trajectory:
         fine = {"r_reduction": 1.5, "line_search": "four-point", "trace": True}
@@ -66,7 +68,7 @@ def _window(points: Array) -> Array:
 def _draw_problem(ax: Any, fun: Callable[..., Any], start: Array, kwargs: dict[str, Any], window: Array) -> None:
     problem = describe_problem(fun, start, **kwargs)
     rows = describe_problem(lambda x: 0.0, start, bounds=kwargs.get("bounds"), constraints=kwargs.get("constraints"))
-    grid = np.stack(np.meshgrid(*(np.linspace(*side, _GRID) for side in window)), axis=-1)
+    grid = np.stack(np.meshgrid(*(np.linspace(low, high, _GRID) for low, high in window)), axis=-1)
 
     def over_grid(values: list[Any]) -> Any:
         return np.ma.masked_invalid(np.reshape(values, (_GRID, _GRID, -1)))

@@ -23,11 +23,28 @@ def convergence(result: Mapping[str, Any], *, axes: Any = None) -> Any:
     table, subproblems = result["trace"]["iterations"], result["trace"].get("subproblems")
     values.plot(table["iteration"], table["fun"], ".-", color=BLUE, label="objective")
     if subproblems is not None:
-        values.plot(subproblems["searches"], subproblems["dual_bound"], "s--", color=ORANGE, markersize=4, label="dual bound")
-    for name, label, colour in (("maxcv", "violation", PINK), ("r", "r", GREEN), ("optimality", "optimality", "#888888")):
+        values.plot(
+            subproblems["searches"],
+            subproblems["dual_bound"],
+            "s--",
+            color=ORANGE,
+            markersize=4,
+            label="dual bound",
+        )
+    for name, label, colour in (
+        ("maxcv", "violation", PINK),
+        ("r", "r", GREEN),
+        ("optimality", "optimality", "#888888"),
+    ):
         # Within a subproblem SUMT's gradient swings widely, and says little.
         if (table[name] > 0).any() and (name != "optimality" or subproblems is None):
-            errors.semilogy(table["iteration"], np.where(table[name] > 0, table[name], np.nan), ".-", color=colour, label=label)
+            errors.semilogy(
+                table["iteration"],
+                np.where(table[name] > 0, table[name], np.nan),
+                ".-",
+                color=colour,
+                label=label,
+            )
     if not errors.lines and (table["step"] > 0).any():
         errors.semilogy(table["iteration"], table["step"], ".-", color=GREEN, label="step")
     for ax in axes:

@@ -57,7 +57,10 @@ def searches(
     lowest = min(run["value"] for run in runs)
     depth = runs[0]["start_value"] - lowest or max(np.ptp(values[np.isfinite(values)]), 1.0)
     for ax, name, run in zip(axes, line_searches, runs, strict=True):
-        ax.set(xlim=(steps[0] - 0.02 * np.ptp(steps), steps[-1]), ylim=(lowest - 0.3 * depth, lowest + 1.6 * depth))
+        ax.set(
+            xlim=(steps[0] - 0.02 * np.ptp(steps), steps[-1]),
+            ylim=(lowest - 0.3 * depth, lowest + 1.6 * depth),
+        )
         _draw_ray(ax, steps, values)
         _draw_first_fit(ax, run)
         _draw_trials(ax, run)
@@ -92,7 +95,11 @@ def _draw_trials(ax: Any, run: Result) -> None:
     steps, values = run["trials"]["step"], run["trials"]["value"]
     ceiling = bottom + 0.7 * (top - bottom)
     heights = np.minimum(values, ceiling)
-    for marker, which in (("o", values <= ceiling), ("^", (values > ceiling) & np.isfinite(values)), ("x", np.isinf(values))):
+    for marker, which in (
+        ("o", values <= ceiling),
+        ("^", (values > ceiling) & np.isfinite(values)),
+        ("x", np.isinf(values)),
+    ):
         ax.plot(steps[which], heights[which], marker, color=BLUE, markersize=5)
     numbered: list[complex] = []
     for number, (step, height) in enumerate(zip(steps, heights, strict=True), 1):

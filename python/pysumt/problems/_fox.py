@@ -84,4 +84,10 @@ def _truss(name: str) -> Problem:
     return Problem(name, "ten-bar truss", start, 5060.85366, None, weight, box(0.1, np.inf, 10), limits, True)
 
 
-BUILDERS = {"hs43": _rosen_suzuki, "hs83": _colville, "hs108": hexagon, "hs117": shell_dual, "truss10": _truss}
+BUILDERS = {
+    "hs43": _rosen_suzuki,
+    "hs83": _colville,
+    "hs108": hexagon,
+    "hs117": shell_dual,
+    "truss10": _truss,
+}

@@ -134,7 +134,7 @@ def _parts(number: int) -> tuple[str, Smooth, Bounds | None, list[Any]]:
             sides = LinearConstraint([[1 / root, -1], [1, root]], 0, [np.inf, 6])
             return "Box's problem B", objective, box(0, np.inf, 2), [sides]
         case _:
-            girth = LinearConstraint([1, 2, 2], -np.inf, 72)
+            girth = LinearConstraint([[1, 2, 2]], -np.inf, 72)
             return "parcel", Polynomial(3, [(-1, 1, 2, 3)]), Bounds([0, 0, 0], [20, 11, 42]), [girth]
 
 

@@ -78,7 +78,7 @@ def from_record(
     record: dict[str, Any],
     objective: Smooth,
     bounds: Bounds | None,
-    constraints: Sequence[LinearConstraint | NonlinearConstraint],
+    constraints: Sequence[Any],
     stand_in: bool = False,
 ) -> Problem:
     x0, x_star = np.array(record["x0"], float), np.array(record["x_star"], float)

@@ -46,7 +46,12 @@ def _outcome(end: Row, problem: problems.Problem, visits: Iterable[Visit]) -> Ro
         if reached := _has_ended(end, problem, visit):
             break
     reached = reached or end["kind"] in ("terminal", "steps_below", "constraint_evals_about")
-    return {"reached": reached, "fun": float(visit[1]), "constraint_evals": int(visit[2]), "objective_evals": int(visit[3])}
+    return {
+        "reached": reached,
+        "fun": float(visit[1]),
+        "constraint_evals": int(visit[2]),
+        "objective_evals": int(visit[3]),
+    }
 
 
 def _our_visits(problem: problems.Problem, method: str, options: Row) -> list[Visit]:
@@ -58,7 +63,16 @@ def _our_visits(problem: problems.Problem, method: str, options: Row) -> list[Vi
     result = minimize(**kwargs, method=method, tol=1e-10, options={**options, "maxfev": 20000})
     moves = result["trace"]["moves"]
     values = [kwargs["fun"](x) for x in moves["x"]]  # for the Complex method, x is the centroid
-    visits = list(zip(moves["x"], values, moves["constraint_evaluations"], moves["nfev"], moves["largest_step"], strict=True))
+    visits = list(
+        zip(
+            moves["x"],
+            values,
+            moves["constraint_evaluations"],
+            moves["nfev"],
+            moves["largest_step"],
+            strict=True,
+        )
+    )
     return [*visits, (result["x"], result["fun"], result["constraint_evaluations"], result["nfev"], 0.0)]
 
 
@@ -92,7 +106,10 @@ def _rows_of(name: str) -> list[Row]:
     problem = problems.get(name)
     tables = {key: table for key, table in printed("hilleary").items() if table["problem"] == name}
     runs = {
-        **{f"tangent r={r}": _our_visits(problem, "tangent", {"reduction": r, "objective_first": True}) for r in (0.25, 0.375, 0.5)},
+        **{
+            f"tangent r={r}": _our_visits(problem, "tangent", {"reduction": r, "objective_first": True})
+            for r in (0.25, 0.375, 0.5)
+        },
         **{f"complex {run}": _our_visits(problem, "complex", {"seed": seed}) for seed, run in enumerate("ab")},
         **{peer: _peer_visits(problem, peer, [table["end"] for table in tables.values()]) for peer in _PEERS},
     }
@@ -104,7 +121,11 @@ def _rows_of(name: str) -> list[Row]:
         for method, visits in runs.items():
             ours, theirs = _outcome(end, problem, visits), his.get(method, {})
             rows.append(
-                {"problem": name, "paper_table": key, "end": f"{end['kind']} {end['value'] or ''}".replace("_", " ").strip()}
+                {
+                    "problem": name,
+                    "paper_table": key,
+                    "end": f"{end['kind']} {end['value'] or ''}".replace("_", " ").strip(),
+                }
                 | {"method": method, "reached": ours["reached"], "C": ours["constraint_evals"]}
                 | {"C_1966": theirs.get("constraint_evals"), "F": ours["objective_evals"]}
                 | {"F_1966": theirs.get("objective_evals"), "error": abs(ours["fun"] / problem.f_star - 1)}
@@ -128,21 +149,30 @@ def _findings(rows: list[Row], defaults: list[Row]) -> list[str]:
         mine = [row for row in rows if row["method"].startswith(family)]
         both = [row for row in mine if row["reached"] and row["reached_1966"]]
         ratios = {id(row): [row[key] / row[key + "_1966"] for key in "CF" if row[key + "_1966"]] for row in both}
-        over = [f"{row['paper_table']} {row['method'].split()[1]}" for row in both if max(ratios[id(row)], default=0) > 2]
+        over = [
+            f"{row['paper_table']} {row['method'].split()[1]}" for row in both if max(ratios[id(row)], default=0) > 2
+        ]
         findings.append(
-            f"{family.capitalize()} meets the criterion in {sum(row['reached'] for row in mine)} of {len(mine)} runs. Where "
-            f"his run did too, our counts are {geometric_mean(r for pair in ratios.values() for r in pair):.2f} times his, as "
+            f"{family.capitalize()} meets the criterion in {sum(row['reached'] for row in mine)} of {len(mine)} "
+            f"runs. Where "
+            f"his run did too, our counts are {geometric_mean(r for pair in ratios.values() for r in pair):.2f} "
+            f"times his, as "
             f"a geometric mean. More than twice his: {', '.join(over) or 'none'}."
         )
     for peer in _PEERS:
         mine = [row for row in rows if row["method"] == peer and row["end"].split()[0] in ("distance", "max", "f")]
         met = [row["F"] for row in mine if row["reached"]]
         findings.append(
-            f"{peer} meets {len(met)} of the {len(mine)} criteria of accuracy, in a median of {np.median(met):.0f} calls. "
+            f"{peer} meets {len(met)} of the {len(mine)} criteria of accuracy, in a median of "
+            f"{np.median(met):.0f} calls. "
             "It evaluates the objective outside the constraints."
         )
     solved = {method: sum(row[f"{method}_error"] <= 1e-3 for row in defaults) for method in ("tangent", "complex")}
-    return [*findings, f"With default options, tangent search solves {solved['tangent']} of 11 to 1e-3, and Complex {solved['complex']}."]
+    return [
+        *findings,
+        f"With default options, tangent search solves {solved['tangent']} of 11 to 1e-3, and Complex "
+        f"{solved['complex']}.",
+    ]
 
 
 def run() -> Report:
@@ -151,10 +181,20 @@ def run() -> Report:
     defaults = [_with_defaults(name) for name in names]
 
     def draw_counts(figure: Any) -> None:
-        tables = list(dict.fromkeys(row["paper_table"] for row in rows if row["end"].split()[0] in ("distance", "max", "f")))
-        picks = {"tangent, 1966": ("tangent r=0.375", "_1966"), "tangent": ("tangent r=0.375", ""), "complex": ("complex a", "")}
+        tables = list(
+            dict.fromkeys(row["paper_table"] for row in rows if row["end"].split()[0] in ("distance", "max", "f"))
+        )
+        picks = {
+            "tangent, 1966": ("tangent r=0.375", "_1966"),
+            "tangent": ("tangent r=0.375", ""),
+            "complex": ("complex a", ""),
+        }
         series = {
-            label: [row["F" + year] if row["reached" + year] else None for row in rows if row["method"] == method and row["paper_table"] in tables]
+            label: [
+                row["F" + year] if row["reached" + year] else None
+                for row in rows
+                if row["method"] == method and row["paper_table"] in tables
+            ]
             for label, (method, year) in (picks | {"COBYQA": ("COBYQA", "")}).items()
         }
         ax = figure.subplots()
@@ -164,7 +204,14 @@ def run() -> Report:
     def draw_paths(figure: Any) -> None:
         for ax, method in zip(figure.subplots(1, 3), ("tangent", "complex", "hooke-jeeves"), strict=True):
             kwargs = problems.get("hilleary1").kwargs()
-            plot.path(**kwargs, method=method, options={"restarts": 0}, trajectory=False, limits=((2, 8), (0, 5.5)), ax=ax)
+            plot.path(
+                **kwargs,
+                method=method,
+                options={"restarts": 0},
+                trajectory=False,
+                limits=((2, 8), (0, 5.5)),
+                ax=ax,
+            )
 
     return Report(
         "Hilleary (1966): tangent search and the Complex method",
@@ -175,16 +222,22 @@ def run() -> Report:
             "counts": Table(
                 "Evaluations to each end criterion",
                 rows,
-                f"Error is relative, in f. COBYLA and COBYQA are SciPy's, with at most {_PEER_BUDGET} calls; their best "
+                f"Error is relative, in f. COBYLA and COBYQA are SciPy's, with at most {_PEER_BUDGET} calls; "
+                f"their best "
                 "point that is feasible to 1e-6 counts. Our Complex runs a and b are the seeds 0 and 1.",
                 3,
             ),
             "defaults": Table("With default options", defaults, digits=3),
         },
         _findings(rows, defaults),
-        all(sum(row[f"{m}_error"] <= 1e-3 for row in defaults) >= least for m, least in (("tangent", 10), ("complex", 9))),
+        all(
+            sum(row[f"{m}_error"] <= 1e-3 for row in defaults) >= least
+            for m, least in (("tangent", 10), ("complex", 9))
+        ),
         {
-            "Objective evaluations to the criteria of accuracy, with r = 0.375. A missing bar is a run that fell short.": draw_counts,
-            "The three direct searches on problem 1, without restarts. Hooke-Jeeves cannot follow the boundary.": draw_paths,
+            "Objective evaluations to the criteria of accuracy, with r = 0.375. A missing bar is a run that "
+            "fell short.": draw_counts,
+            "The three direct searches on problem 1, without restarts. Hooke-Jeeves cannot follow the "
+            "boundary.": draw_paths,
         },
     )

@@ -38,7 +38,11 @@ def _mean_counts(method: str, a: float, tolerances: tuple[float, float], broken:
         result = minimize_scalar(**functions, x0=start, method=method, tol=tolerances[1], options=options)
         updates += result["nit"]
         calls += result["nfev"] + result["njev"] + result["nhev"]
-    return {"his_way": (updates - 100 * (method != "newton")) / 100, "updates": updates / 100, "calls": calls / 100}
+    return {
+        "his_way": (updates - 100 * (method != "newton")) / 100,
+        "updates": updates / 100,
+        "calls": calls / 100,
+    }
 
 
 def _tolerance_table(number: int) -> list[Row]:
@@ -63,8 +67,16 @@ def _steepness_tables() -> tuple[list[Row], list[Row]]:
         ]
         slope, intercept = np.polyfit(values, [row["his_way"] for row in rows], 1).tolist()
         lines.append(
-            {"method": method, "slope": slope, "printed_slope": his["table_5"][key][0], "intercept": intercept}
-            | {"printed_intercept": his["table_5"][key][1], "intercept_by_updates": intercept + (method != "newton")}
+            {
+                "method": method,
+                "slope": slope,
+                "printed_slope": his["table_5"][key][0],
+                "intercept": intercept,
+            }
+            | {
+                "printed_intercept": his["table_5"][key][1],
+                "intercept_by_updates": intercept + (method != "newton"),
+            }
         )
         counts += rows
     return counts, lines
@@ -73,7 +85,11 @@ def _steepness_tables() -> tuple[list[Row], list[Row]]:
 def _examples() -> tuple[list[Row], list[Row]]:
     his = printed("horla")
     golden = minimize_scalar(
-        lambda x: 2 * x**5 + 3 * x**4 - 0.5 * x**3 + x**2 - 10 * x, (0, 2), method="golden", tol=0.2, options={"trace": True}
+        lambda x: 2 * x**5 + 3 * x**4 - 0.5 * x**3 + x**2 - 10 * x,
+        (0, 2),
+        method="golden",
+        tol=0.2,
+        options={"trace": True},
     )["trace"]["iterations"]
     newton = minimize_scalar(
         lambda x: x**3 + 10 * x**2 + 20 * x + math.exp(-x),
@@ -87,14 +103,24 @@ def _examples() -> tuple[list[Row], list[Row]]:
     intervals = zip(golden["lower"].tolist(), golden["upper"].tolist(), his["golden"]["intervals"], strict=True)
     iterates = zip(newton["x"].tolist(), his["newton"]["iterates"], strict=True)
     return [
-        {"iteration": k, "lower": low, "upper": high, "printed_lower": round(ends[0], 4), "printed_upper": round(ends[1], 4)}
+        {
+            "iteration": k,
+            "lower": low,
+            "upper": high,
+            "printed_lower": round(ends[0], 4),
+            "printed_upper": round(ends[1], 4),
+        }
         for k, (low, high, ends) in enumerate(intervals, 1)
     ], [{"iteration": k, "x": x, "printed": round(value, 4)} for k, (x, value) in enumerate(iterates, 1)]
 
 
 def _interval_counts() -> list[Row]:
     methods = ("equal-division", "golden", "fibonacci", "dichotomy")
-    runs = [(m, tol, minimize_scalar(lambda x: (x - 0.3) ** 2, (0, 1), method=m, tol=tol)) for m in methods for tol in (1e-1, 1e-2, 1e-4)]
+    runs = [
+        (m, tol, minimize_scalar(lambda x: (x - 0.3) ** 2, (0, 1), method=m, tol=tol))
+        for m in methods
+        for tol in (1e-1, 1e-2, 1e-4)
+    ]
     return [{"method": m, "tol": tol, "iterations": run["nit"], "calls": run["nfev"]} for m, tol, run in runs]
 
 
@@ -112,7 +138,9 @@ def _control(cost: float, limit: float | None) -> dict[str, Any]:
     for target in reference:
         free = 1.8 * y[-1] - 0.9 * y[-2] + 0.5 * u[-1]
         bounds = None if limit is None else (-math.pi / 2, math.pi / 2)
-        best = minimize_scalar(index, bounds, 0.0, "quasi-newton", tol=1e-12, args=target - free, options={"delta": 1e-3})
+        best = minimize_scalar(
+            index, bounds, 0.0, "quasi-newton", tol=1e-12, args=target - free, options={"delta": 1e-3}
+        )
         u.append(control(best["x"]))
         y.append(free + u[-1])
         exact = (target - free) / (1 + cost)
@@ -131,7 +159,7 @@ def run() -> Report:
     ]
     fourth, fifth = _steepness_tables()
     controls = {name: _control(*limits) for name, limits in _LIMITS.items()}
-    control_rows = [
+    control_rows: list[Row] = [
         {"limits": name, "mean_squared_error": float(np.mean(np.subtract(run["y"], run["reference"]) ** 2))}
         | {"largest_control": max(map(abs, run["u"])), "off_closed_form": run["deviation"]}
         for name, run in controls.items()
@@ -139,7 +167,10 @@ def run() -> Report:
     tables = {"1": first, "2": second, "3": third, "4": fourth}
     gaps = {name: [abs(row["his_way"] - row["printed"]) for row in rows] for name, rows in tables.items()}
     line_gap = max(
-        abs(row[key] - row["printed_" + key]) for row in fifth for key in ("slope", "intercept") if row["printed_" + key]
+        abs(row[key] - row["printed_" + key])
+        for row in fifth
+        for key in ("slope", "intercept")
+        if row["printed_" + key]
     )
     examples_match = all(abs(row[key] - row["printed_" + key]) < 1e-4 for row in golden for key in ("lower", "upper"))
     examples_match &= all(abs(row["x"] - row["printed"]) < 1e-4 for row in newton)
@@ -157,7 +188,11 @@ def run() -> Report:
             for method, style in zip(_METHODS, ("o-", "s-", ".--", "^-"), strict=True):
                 rows = [row for row in fourth if row["method"] == method]
                 ax.plot([row["a"] for row in rows], [row[key] for row in rows], style, label=method, markersize=5)
-            ax.set(xlabel="a", ylabel="mean iterations", title="Counted " + ("his way" if key == "his_way" else "alike"))
+            ax.set(
+                xlabel="a",
+                ylabel="mean iterations",
+                title="Counted " + ("his way" if key == "his_way" else "alike"),
+            )
         ax.legend(fontsize="small")
 
     counting = "His way counts one update fewer for all methods but Newton. Calls include those of derivatives."
@@ -184,12 +219,20 @@ def run() -> Report:
         },
         [
             f"Both worked examples {'match' if examples_match else 'do not match'} to the printed digits.",
-            *(f"Table {name} matches in {sum(gap < 0.005 for gap in row)} of {len(row)} cells." for name, row in gaps.items()),
+            *(
+                f"Table {name} matches in {sum(gap < 0.005 for gap in row)} of {len(row)} cells."
+                for name, row in gaps.items()
+            ),
             f"Table 5 matches to {line_gap:.0e}.",
             f"Counted alike, Newton takes {tight['newton']} updates, against "
             + ", ".join(f"{tight[method]} for {method}" for method in _METHODS if method != "newton")
             + ". Its last place in the paper comes from the counting.",
         ],
-        examples_match and max(map(max, gaps.values())) < 0.035 and all(row["off_closed_form"] < 1e-6 for row in control_rows),
-        {"Table 4, counted in both ways.": draw_steepness, "The control example: output y and control u.": draw_control},
+        examples_match
+        and max(map(max, gaps.values())) < 0.035
+        and all(row["off_closed_form"] < 1e-6 for row in control_rows),
+        {
+            "Table 4, counted in both ways.": draw_steepness,
+            "The control example: output y and control u.": draw_control,
+        },
     )

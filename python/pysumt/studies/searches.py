@@ -44,8 +44,18 @@ def _figure_9() -> list[Row]:
             run = measure({**problem.kwargs(), "tol": 1e-5}, {**options, "restart": penalty == "inverse"})
             calls = run["trials"] + problem.x0.size * run["njev"]
             rows.append(
-                {"penalty": penalty, "problem": problem.label, "line_search": search, "calls": calls, "calls_1975": his}
-                | {"status": run["status"], "error": error_of(name, run), "local": is_local_hexagon(name, run)}
+                {
+                    "penalty": penalty,
+                    "problem": problem.label,
+                    "line_search": search,
+                    "calls": calls,
+                    "calls_1975": his,
+                }
+                | {
+                    "status": run["status"],
+                    "error": error_of(name, run),
+                    "local": is_local_hexagon(name, run),
+                }
             )
     return rows
 
@@ -86,9 +96,16 @@ def run() -> Report:
     ]
 
     def draw_tolerances(figure: Any) -> None:
-        for ax, key, label in zip(figure.subplots(1, 2), ("nfev", "searches"), ("objective calls", "searches"), strict=True):
+        for ax, key, label in zip(
+            figure.subplots(1, 2), ("nfev", "searches"), ("objective calls", "searches"), strict=True
+        ):
             for search in SEARCHES:
-                ax.semilogx(_TOLERANCES, [row[key] for row in by_tolerance if row["line_search"] == search], "o-", label=search)
+                ax.semilogx(
+                    _TOLERANCES,
+                    [row[key] for row in by_tolerance if row["line_search"] == search],
+                    "o-",
+                    label=search,
+                )
             ax.set(xlabel="search tolerance", ylabel=label, ylim=(0, None))
         ax.legend(fontsize="small", ncols=2)
 
@@ -120,7 +137,9 @@ def run() -> Report:
         _findings(totals, by_tolerance, figure_9),
         all(row["solved"] == len(NAMES) for row in totals.values()),
         {
-            "The four later searches on one ray of Hilleary's problem 4.": lambda figure: draw_one_ray(figure, SEARCHES[3:]),
+            "The four later searches on one ray of Hilleary's problem 4.": lambda figure: draw_one_ray(
+                figure, SEARCHES[3:]
+            ),
             "Total work on Wick's problems against the search tolerance.": draw_tolerances,
             "Figure 9 of 1975, measured again.": draw_figure_9,
         },

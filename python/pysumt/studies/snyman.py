@@ -25,14 +25,19 @@ def _matches(row: Row, his: Row) -> bool:
     same_step = all(row[key] == his[key] for key in ("cycle", "step", "constraint", "line_minimum"))
     decimals = [len(str(value).partition(".")[2]) for value in his["x"]]
     units = [10.0 ** -(digits or max(decimals)) for digits in decimals]
-    return same_step and all(abs(row[f"x{i}"] - value) <= unit for i, (value, unit) in enumerate(zip(his["x"], units, strict=True), 1))
+    return same_step and all(
+        abs(row[f"x{i}"] - value) <= unit for i, (value, unit) in enumerate(zip(his["x"], units, strict=True), 1)
+    )
 
 
 def _rows(name: str, result: Result) -> list[Row]:
     steps, theirs = result["trace"]["steps"], printed("snyman")[name]["iterates"]
     rows = []
     for k in range(result["nit"]):
-        row: Row = {"cycle": int(steps["cycle"][k]), "step": _label(str(steps["kind"][k]), int(steps["step"][k]))}
+        row: Row = {
+            "cycle": int(steps["cycle"][k]),
+            "step": _label(str(steps["kind"][k]), int(steps["step"][k])),
+        }
         row |= {f"x{i}": float(value) for i, value in enumerate(steps["x"][k].round(9) + 0.0, 1)}
         row |= {"f": float(steps["fun"][k]), "constraint": int(steps["constraint"][k]) + 1 or None}
         row["line_minimum"] = bool(steps["line_minimum"][k])
@@ -49,9 +54,15 @@ def run() -> Report:
         problem = problems.get(name)
         results[name] = result = minimize(**problem.kwargs(), method="feasible-direction", options={"trace": True})
         rows = _rows(name, result)
-        matched, error = sum(row.get("matches", False) for row in rows), abs(result["fun"] / problem.f_star - 1)
+        matched, error = (
+            sum(row.get("matches", False) for row in rows),
+            abs(result["fun"] / problem.f_star - 1),
+        )
         tables[name] = Table(f"Example {name[-1]}: {problem.title}", rows, digits=5)
-        findings.append(f"{name}: {matched} of the paper's {len(his['iterates'])} rows match, and f* = {problem.f_star:.7g} is reached to {error:.0e}.")
+        findings.append(
+            f"{name}: {matched} of the paper's {len(his['iterates'])} rows match, and f* = {problem.f_star:.7g} "
+            f"is reached to {error:.0e}."
+        )
         success &= bool(result["success"] and matched == len(his["iterates"]) and error < 1e-8)
 
     def draw(figure: Any) -> None:
@@ -62,12 +73,21 @@ def run() -> Report:
         errors.set(xlabel="step", ylabel="relative error in f")
         errors.legend(fontsize="small")
         polygon = LinearConstraint([[1, 2], [3, 1], [-1, 1], [0, -1]], -np.inf, [8, 12, 2.5, 0])
-        plot.path(lambda x: (x[0] - 2) ** 2 + 4 * (x[1] - 5) ** 2, [-1.2, 0.3], constraints=polygon, method="feasible-direction", trajectory=False, limits=((-3, 4.5), (-0.5, 4.5)), ax=plane)
+        plot.path(
+            lambda x: (x[0] - 2) ** 2 + 4 * (x[1] - 5) ** 2,
+            [-1.2, 0.3],
+            constraints=polygon,
+            method="feasible-direction",
+            trajectory=False,
+            limits=((-3, 4.5), (-0.5, 4.5)),
+            ax=plane,
+        )
 
     return Report(
         "Vermeulen and Snyman (1992): the interior feasible direction method",
         "The algorithm runs from each start with default options. Columns marked 1992 are the paper's, with the "
-        "corrections listed in docs/problems.md. A step is numbered k within its cycle, or P1, P2, ... in a projection. "
+        "corrections listed in docs/problems.md. A step is numbered k within its cycle, or P1, P2, ... in a "
+        "projection. "
         "Rows beyond the paper's are the move to the vertex, or further steps to our tighter tolerance.",
         tables,
         findings,

@@ -78,12 +78,18 @@ def _findings(runs: list[Row], per_search: list[Row]) -> list[str]:
 
     saved = [100 * (1 - ratio) for ratio in ratios("F", "quadratic")]
     fewest = sum(max(pair) < 1 for pair in zip(ratios("F", "cubic"), ratios("F", "cubic", "quadratic"), strict=True))
-    fastest = sum(max(pair) < 1 for pair in zip(ratios("ms", "quadratic"), ratios("ms", "quadratic", "cubic"), strict=True))
+    fastest = sum(
+        max(pair) < 1 for pair in zip(ratios("ms", "quadratic"), ratios("ms", "quadratic", "cubic"), strict=True)
+    )
     cubic_time, cubic_gradients = (geometric_mean(ratios(key, "cubic")) for key in ("ms", "G"))
     share = sum(run["OPT_share"] for run in runs if run["line_search"] == "golden") / len(NAMES)
     solved = sum(is_solved(run["name"], run) for run in runs)
     findings = [
-        verdict(solved == len(runs), "all three searches find the same solution.", f"{solved} of 21 runs reach f* to 5e-6."),
+        verdict(
+            solved == len(runs),
+            "all three searches find the same solution.",
+            f"{solved} of 21 runs reach f* to 5e-6.",
+        ),
         verdict(
             wins("F", "quadratic") == 7,
             "the quadratic needs fewer function values per search than golden section.",
@@ -142,14 +148,20 @@ def run() -> Report:
         "are his. His starts and his rules for r are not known, so totals differ more than figures per search. "
         "wick6 and wick7 are stand-ins with invented data, and cannot be compared with his rows.",
         {
-            "I": Table("Table I: whole runs", [_table_one(run) for run in runs], "Times are the best of five. " + COUNTING),
+            "I": Table(
+                "Table I: whole runs",
+                [_table_one(run) for run in runs],
+                "Times are the best of five. " + COUNTING,
+            ),
             "II": Table("Table II: per search", per_search, "His figures are recomputed from his Table I.", 3),
         },
         _findings(runs, per_search),
         all(is_solved(run["name"], run) for run in runs),
         {
             "Function values per search, counted as Wick does.": draw_counts,
-            "The three searches on one ray of Hilleary's problem 4.": lambda figure: draw_one_ray(figure, WICK_SEARCHES),
+            "The three searches on one ray of Hilleary's problem 4.": lambda figure: draw_one_ray(
+                figure, WICK_SEARCHES
+            ),
             "The two penalty terms as r falls.": lambda figure: plot.penalty_terms(axes=figure.subplots(1, 2)),
             "SUMT with golden section on wick4.": draw_convergence,
         },
