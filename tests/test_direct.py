@@ -46,7 +46,7 @@ def test_the_papers_order_calls_the_objective_outside():
 
 
 def coupling_cycle(normal):
-    """The first six tangent explorations on a level objective, where all fail. Variables count from 1, and 0 is none."""
+    """Six tangent explorations on a level objective, where all fail. Variables count from 1, and 0 is none."""
     normal = np.array(normal)
     result = pysumt.minimize(
         lambda x: 0.0,

@@ -118,6 +118,13 @@ def test_models_that_are_exact_need_one_fit():
     assert third["step"][third["stage"] == "cubic"][0] == pytest.approx(math.sqrt(2))
 
 
+@pytest.mark.parametrize("search", ["golden", "cubic", "quadratic", "four-point", "hybrid"])
+@pytest.mark.parametrize("place", [0.5, 0.8, 1.0, 1.5])
+def test_equal_values_on_either_side_do_not_end_a_search(search, place):
+    result = routines.opt(lambda x: (x[0] - place) ** 4, [-1], 1, [2], line_search=search)
+    assert result.value < 1e-4
+
+
 def test_hybrid_runs_its_stages_in_order():
     stages = routines.opt(direction=[1], line_search="hybrid", **wall(0.01)).trials["stage"]
     assert list(dict.fromkeys(stages)) == ["bracket", "quadratic", "cubic"]

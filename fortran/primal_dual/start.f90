@@ -92,6 +92,8 @@ contains
 
         associate (point => work%point, trial => work%trial, first => model%last_bound + 1)
             if (.not. any(model%guarded(first:) .and. point%g(first:) < push/10)) return
+            ! The least-distance problem is not blocked, and with many constraints would cost more than the solve.
+            if (real(model%n, dp)*real(min(model%n, count(point%g < 10*push)), dp)**2 > 1e8_dp) return
             call axis_steps(model, point%x, push, steps)
             call inward_direction(model, point%g, steps, inward, found)
             if (.not. found) return

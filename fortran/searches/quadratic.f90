@@ -88,7 +88,9 @@ contains
                 outcome%refinements = outcome%refinements + 1
                 outcome%bracket_points = 0
                 if (.not. try_near(ray, step, middle%step, .false., trial, outcome)) return
-                if (.not. (search%as_listed .or. forced)) settled = search%same_value(ray, trial%value, middle%value)
+                ! Two points far apart can be equally high, on either side of the minimum.
+                settled = .not. (search%as_listed .or. forced) .and. abs(trial%step - middle%step) < 0.05_dp*middle%step
+                if (settled) settled = search%same_value(ray, trial%value, middle%value)
                 call discard(search, points, trial)
             end do
             outcome%ending = MINIMUM

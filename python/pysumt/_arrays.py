@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import reprlib
 from numbers import Complex, Number, Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +17,9 @@ FLOAT = np.dtype(np.float64)
 def real_numbers(value: Any, label: str, verb: str = "be", blank: float | None = None) -> NDArray[Any]:
     """An array of any real type and shape. `blank` stands in for None, which is otherwise refused."""
     if issparse(value):
-        value = value.toarray()
+        value = cast(Any, value).toarray()
     elif isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "fiu":
-        value = value.astype(FLOAT).filled(np.nan)
+        value = np.ma.filled(value.astype(FLOAT), np.nan)
     try:
         array = np.asarray(value)
     except ValueError:

@@ -28,6 +28,8 @@ _SIGNATURES: dict[str, tuple[str, tuple[Any, ...]]] = {
         (None, ctypes.c_int, _POINTER, _POINTER, _POINTER),
     ),
 }
+_FUNCTION_POINTER: Any = ctypes.CFUNCTYPE(None).__base__
+_UPDATES: Any = HessianUpdateStrategy
 _DIFFERENCE_SCHEMES = ("2-point", "3-point", "cs")
 _FIGURES = ("fun", "maxcv", "optimality", "r", "step", "dual_bound")
 
@@ -51,7 +53,7 @@ def add_derivative(
     request: dict[str, Any], name: str, function: Any, args: tuple[Any, ...], label: str, kind: str = "array"
 ) -> None:
     """As `add_function`, but SciPy's ways of asking for an estimate mean that the derivative is missing."""
-    if function is None or function is False or isinstance(function, HessianUpdateStrategy):
+    if function is None or function is False or isinstance(function, _UPDATES):
         return
     if not isinstance(function, str):
         add_function(request, name, function, args, label, kind)
@@ -62,7 +64,7 @@ def add_derivative(
 def _compiled_address(function: Any, label: str, kind: str) -> int | None:
     """The address of a ctypes function pointer or a numba cfunc, and None for anything else."""
     pointer = function.ctypes if hasattr(type(function), "native_name") else function
-    if not isinstance(pointer, ctypes._CFuncPtr):
+    if not isinstance(pointer, _FUNCTION_POINTER):
         return None
     declaration, expected = _SIGNATURES[kind]
     found: tuple[Any, ...] = (pointer.restype, *(pointer.argtypes or ()))
