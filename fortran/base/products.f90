@@ -1,5 +1,6 @@
 !> Matrix products that use plain loops where a BLAS call would cost more than the arithmetic.
 module pysumt_products
+    use, intrinsic :: iso_fortran_env, only: int64
     use pysumt_kinds, only: dp
     use pysumt_lapack, only: dgemv, dsyrk
     implicit none (type, external)
@@ -7,6 +8,7 @@ module pysumt_products
     public :: column_products, add_columns, add_outer_columns
 
     integer, parameter :: small = 150  !! entries below which a loop beats the call
+    integer, parameter :: slab = 65536  !! entries that one call takes, where the order matters for the cache
     integer, parameter :: panel = 128  !! columns weighted at a time, so that no copy of the matrix is needed
 
 contains
@@ -15,10 +17,17 @@ contains
     subroutine column_products(matrix, vector, products)
         real(dp), intent(in), contiguous :: matrix(:, :), vector(:)
         real(dp), intent(out), contiguous :: products(:)
-        integer :: j
+        integer :: j, width
 
-        if (size(matrix) > small) then
-            call dgemv("T", size(vector), size(products), 1.0_dp, matrix, size(vector), vector, 1, 0.0_dp, products, 1)
+        if (size(matrix, kind=int64) > small) then
+            ! This alternates with `add_columns`. Going backwards, it starts on the part that is still in the cache.
+            width = max(1, slab/size(vector))
+            do j = 1 + (size(products) - 1)/width*width, 1, -width
+                associate (last => min(j - 1, size(products) - width) + width)
+                    call dgemv("T", size(vector), last - j + 1, 1.0_dp, matrix(:, j:last), size(vector), vector, 1, &
+                               0.0_dp, products(j:last), 1)
+                end associate
+            end do
             return
         end if
         do j = 1, size(products)
@@ -32,14 +41,23 @@ contains
         real(dp), intent(inout), contiguous :: vector(:)
         integer :: j
 
-        if (size(matrix) > small) then
+        if (size(matrix, kind=int64) > small .and. .not. is_sparse(weights)) then
             call dgemv("N", size(vector), size(weights), 1.0_dp, matrix, size(vector), weights, 1, 1.0_dp, vector, 1)
             return
         end if
         do j = 1, size(weights)
-            vector = vector + weights(j)*matrix(:, j)
+            if (weights(j) /= 0) vector = vector + weights(j)*matrix(:, j)
         end do
     end subroutine add_columns
+
+    !> Judged from a sample.
+    pure logical function is_sparse(weights)
+        real(dp), intent(in), contiguous :: weights(:)
+
+        associate (sample => weights(::1 + size(weights)/32))
+            is_sparse = 8*count(sample /= 0) < size(sample)
+        end associate
+    end function is_sparse
 
     !> Adds matrix diag(weights) transpose(matrix) to the leading lower triangle of `total`. No weight is negative.
     !> A column that is mostly zeros is added entry by entry.
@@ -51,14 +69,17 @@ contains
 
         n = size(matrix, 1)
         filled = 0
-        do j = 1, size(weights)
+        do j = size(weights), 1, -1
             if (weights(j) == 0) cycle
-            entries = 0
-            do i = 1, n
-                at(entries + 1) = i
-                entries = entries + merge(1, 0, matrix(i, j) /= 0)
-            end do
-            if (entries <= 4 + n/5 .or. size(matrix) <= small) then
+            entries = n
+            if (size(matrix, kind=int64) <= small .or. any(matrix(:min(n, 6), j) == 0)) then
+                entries = 0
+                do i = 1, n
+                    at(entries + 1) = i
+                    entries = entries + merge(1, 0, matrix(i, j) /= 0)
+                end do
+            end if
+            if (entries <= min(n - 1, 4 + n/5) .or. size(matrix, kind=int64) <= small) then
                 do k = 1, entries
                     associate (factor => weights(j)*matrix(at(k), j))
                         do i = k, entries

@@ -5,7 +5,7 @@
 !> where G and A are the Jacobians of g and h, and D is a positive diagonal. The inequalities are condensed into the
 !> first block, so the cost is linear in their number. Only a few stiff ones, whose terms would drown W, keep a row.
 module pysumt_newton_system
-    use pysumt_iterate, only: move_type
+    use pysumt_iterate, only: iterate_type, move_type
     use pysumt_kinds, only: dp, all_finite, largest
     use pysumt_model, only: model_type
     use pysumt_products, only: add_columns
@@ -20,6 +20,7 @@ module pysumt_newton_system
         real(dp), allocatable :: a(:), b(:), c(:)  !! set by the caller before `solve`
         real(dp) :: shift = 0, delta = 0
         real(dp) :: last_shift = 0  !! the latest one that was not zero
+        logical, private :: mild = .false.  !! whether no weight is large enough to cost digits
         integer, private :: order = 0, stiff_count = 0
         real(dp), allocatable, private :: condensed(:, :), factors(:, :), weights(:), right(:)
         real(dp), allocatable, private :: g_work(:), h_work(:)
@@ -29,6 +30,7 @@ module pysumt_newton_system
         procedure, non_overridable :: reserve
         procedure, non_overridable :: factor
         procedure, non_overridable :: solve
+        procedure, non_overridable :: solve_affine
     end type newton_system_type
 
     real(dp), parameter :: largest_shift = 1e30_dp
@@ -94,6 +96,7 @@ contains
         integer :: k
 
         self%weights(:) = 1/self%d
+        self%mild = all(self%weights < 1e4_dp)
         threshold = 1e5_dp
         do k = model%last_bound + 1, model%inequalities
             self%g_work(k) = 0
@@ -158,7 +161,7 @@ contains
         logical, intent(in) :: refined
 
         call substitute(self, model, self%a, self%b, self%c, move)
-        if (.not. refined) return
+        if (.not. refined .or. (self%order == model%n .and. self%mild)) return
         associate (error => self%error, correction => self%correction)
             error%x(:) = self%shift*move%x - self%a
             call add_columns(self%w, move%x, error%x)
@@ -177,20 +180,44 @@ contains
         end associate
     end subroutine solve
 
-    !> Leaves A dx in `h_work`.
+    !> As `solve`, for r = 0 and without refinement; `a` is not used. A condensed inequality whose slack is its value
+    !> then drops out of the right side, which spares a pass over the Jacobian.
+    subroutine solve_affine(self, model, point, move)
+        class(newton_system_type), intent(inout) :: self
+        type(model_type), intent(inout) :: model
+        type(iterate_type), intent(in) :: point
+        type(move_type), intent(inout) :: move
+
+        self%right(:model%n) = -point%gradient
+        self%g_work(:) = merge(0.0_dp, point%z + self%weights*self%b, point%s == point%g .and. self%weights > 0 &
+                               .and. model%guarded)
+        call model%add_gradients(self%g_work, point%y, self%right(:model%n))
+        call back_substitute(self, model, self%b, self%c, move)
+    end subroutine solve_affine
+
     subroutine substitute(self, model, a, b, c, move)
         type(newton_system_type), intent(inout) :: self
         type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: a(:), b(:), c(:)
         type(move_type), intent(inout) :: move
+
+        self%right(:model%n) = a
+        self%g_work(:) = self%weights*b
+        self%h_work(:) = 0
+        call model%add_gradients(self%g_work, self%h_work, self%right(:model%n))
+        call back_substitute(self, model, b, c, move)
+    end subroutine substitute
+
+    !> The first block of the right side is in place. Leaves A dx in `h_work`.
+    subroutine back_substitute(self, model, b, c, move)
+        type(newton_system_type), intent(inout) :: self
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in), contiguous :: b(:), c(:)
+        type(move_type), intent(inout) :: move
         integer :: n, last, i
 
         n = model%n
         last = n + model%equalities
-        self%right(:n) = a
-        self%g_work(:) = self%weights*b
-        self%h_work(:) = 0
-        call model%add_gradients(self%g_work, self%h_work, self%right(:n))
         self%right(n + 1:last) = c
         do i = 1, self%stiff_count
             self%right(last + i) = b(self%stiff(i))
@@ -203,6 +230,6 @@ contains
         do i = 1, self%stiff_count
             move%z(self%stiff(i)) = -self%right(last + i)
         end do
-    end subroutine substitute
+    end subroutine back_substitute
 
 end module pysumt_newton_system

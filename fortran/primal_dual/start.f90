@@ -129,7 +129,7 @@ contains
 
         associate (point => work%point)
             point%s(:) = merge(point%g, max(point%g, 1e-2_dp*r, abs(point%g)), model%guarded)
-            point%z(:) = min(1.0_dp, 10.0_dp*r/point%s)
+            point%z(:) = min(1.0_dp, 10*r/point%s)
         end associate
         work%r = r
         call fit_equality_multipliers(work, model)

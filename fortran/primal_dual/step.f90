@@ -35,13 +35,13 @@ contains
         if (model%inequalities == 0) fraction = 1
         found = .false.
         if (reach > 0.3_dp) then
-            call aim_at(work, model, work%r, corrected=.true., refined=.true.)
+            call aim_at(work, model, work%r, corrected=.true.)
             if (all_finite(work%move%x) .and. step_to_boundary(work%point%s, work%move%s, 1.0_dp) >= 0.9_dp*reach) then
                 call filter%search(work, model, fraction, 1, found)
             end if
         end if
         if (.not. found) then
-            call aim_at(work, model, work%r, corrected=.false., refined=.true.)
+            call aim_at(work, model, work%r, corrected=.false.)
             if (all_finite(work%move%x)) call filter%search(work, model, fraction, 60, found)
         end if
         if (found) call move_to_trial(work, model, fraction, found)
@@ -68,18 +68,22 @@ contains
 
     !> Sets the move to the Newton direction towards s z = r. With `corrected`, the second-order term of the probe in
     !> `work%spare` is allowed for.
-    subroutine aim_at(work, model, r, corrected, refined)
+    subroutine aim_at(work, model, r, corrected)
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(inout) :: model
         real(dp), intent(in) :: r
-        logical, intent(in) :: corrected, refined
+        logical, intent(in) :: corrected
 
         associate (point => work%point, system => work%system, move => work%move)
             system%a(:) = -point%residual
             system%b(:) = r/point%z - point%g
             if (corrected) system%b(:) = system%b - work%spare%s*work%spare%z/point%z
             system%c(:) = -point%h
-            call system%solve(model, move, refined)
+            if (r > 0) then
+                call system%solve(model, move, refined=.true.)
+            else
+                call system%solve_affine(model, point, move)
+            end if
             work%h_slopes(:) = -point%h - system%delta*move%y
             where (.not. model%guarded) move%s = move%s + (point%g - point%s) + (system%d - point%s/point%z)*move%z
         end associate
@@ -92,7 +96,7 @@ contains
         real(dp), intent(out) :: reach
         real(dp) :: primal, dual, mean
 
-        call aim_at(work, model, 0.0_dp, corrected=.false., refined=.false.)
+        call aim_at(work, model, 0.0_dp, corrected=.false.)
         associate (point => work%point, move => work%move)
             primal = step_to_boundary(point%s, move%s, 1.0_dp)
             dual = step_to_boundary(point%z, move%z, 1.0_dp)

@@ -59,7 +59,7 @@ def is_vector(array: NDArray[Any]) -> bool:
 
 def as_vector(value: Any, label: str, verb: str = "be", blank: float | None = None) -> Array:
     """A fresh float64 vector from a number, a row or a column."""
-    if type(value) is np.ndarray and value.dtype is FLOAT and value.ndim == 1:
+    if type(value) is np.ndarray and value.dtype == FLOAT and value.ndim == 1:
         return value.copy()
     array = real_numbers(value, label, verb, blank)
     if not is_vector(array):
@@ -80,10 +80,14 @@ def as_point(value: Any, label: str) -> Array:
 
 
 def as_limits(lower: Any, upper: Any, size: int, label: str) -> tuple[Array, Array]:
-    """Lower and upper limits of the given size. None is no limit, and one number serves for all."""
+    """Lower and upper limits of the given size. None is no limit, and one number serves for all.
+
+    They may be the caller's own arrays, which the core copies before it starts.
+    """
     low = _spread(lower, size, label, "lower", -np.inf)
     high = _spread(upper, size, label, "upper", np.inf)
-    if np.count_nonzero(low < high) < size:
+    # For a few limits a loop is faster than NumPy. Whatever it doubts is looked at again.
+    if not (all(map(_in_order, low.tolist(), high.tolist())) if size <= 8 else np.count_nonzero(low < high) == size):
         wrong = ~((low <= high) & (low < np.inf) & (high > -np.inf))
         if np.count_nonzero(wrong):
             index = int(wrong.argmax())
@@ -94,9 +98,13 @@ def as_limits(lower: Any, upper: Any, size: int, label: str) -> tuple[Array, Arr
     return low, high
 
 
+def _in_order(low: float, high: float) -> bool:
+    return high - low >= 0
+
+
 def _spread(value: Any, size: int, label: str, side: str, blank: float) -> Array:
-    if type(value) is np.ndarray and value.dtype is FLOAT and value.shape == (size,):
-        return value.copy()
+    if type(value) is np.ndarray and value.dtype == FLOAT and value.shape == (size,) and value.flags.carray:
+        return value
     if type(value) is not float:
         value = as_vector(value, f"the {side} limits of {label}", blank=blank)
         if value.size not in (1, size):

@@ -53,9 +53,11 @@ def add_derivative(
     request: dict[str, Any], name: str, function: Any, args: tuple[Any, ...], label: str, kind: str = "array"
 ) -> None:
     """As `add_function`, but SciPy's ways of asking for an estimate mean that the derivative is missing."""
-    if function is None or function is False or isinstance(function, _UPDATES):
+    if type(function) is FunctionType:
+        request[name] = (function, args, label)
+    elif function is None or function is False or isinstance(function, _UPDATES):
         return
-    if not isinstance(function, str):
+    elif not isinstance(function, str):
         add_function(request, name, function, args, label, kind)
     elif function not in _DIFFERENCE_SCHEMES:
         raise ValueError(f"{label} must be callable, None or one of {_DIFFERENCE_SCHEMES}, not {function!r}")

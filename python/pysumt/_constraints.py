@@ -47,7 +47,7 @@ class Constraint:
 
     def dense_matrix(self) -> Array:
         matrix = self.matrix
-        if type(matrix) is not np.ndarray or matrix.dtype is not FLOAT:
+        if type(matrix) is not np.ndarray or matrix.dtype != FLOAT:
             matrix = real_numbers(matrix, f"{self.label}.A")
         dense = np.ascontiguousarray(matrix, FLOAT)
         if np.count_nonzero(np.isfinite(dense)) < dense.size:

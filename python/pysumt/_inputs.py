@@ -113,8 +113,7 @@ def read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
 
 def _move_within(start: Array, lower: Array, upper: Array) -> None:
     """Move an entry that is outside its bounds to a hair inside, since a function may be singular on them."""
-    outside = (start < lower) | (start > upper)
-    if np.count_nonzero(outside):
+    if np.count_nonzero(start < lower) or np.count_nonzero(start > upper):
         nearest = np.minimum(np.maximum(start, lower), upper)
         width = upper / 2 - lower / 2
         hair = 1e-13 * np.minimum(np.maximum(abs(nearest), np.minimum(1, abs(nearest - start))), width)
