@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from awkward import INFEASIBLE, SOLVABLE, basin
+from awkward import DISC, INFEASIBLE, SOLVABLE, basin
 from planted import planted
 
 import pysumt
@@ -52,6 +52,21 @@ def test_answer_survives_rescaling_and_reordering(method, derivatives, seed):
     assert result.success and result.x / units[order] == pytest.approx(problem.x[order], abs=1e-3)
     found = np.concatenate(result.multipliers[::-1]) * c_scale / f_scale
     assert found == pytest.approx(np.concatenate(problem.multipliers), abs=1e-2)
+
+
+@both_methods
+@pytest.mark.parametrize("x0", [[1e-16, 0], [1e-16, 1e-16], [1e-9, -1e-9], [1e-300, 1e-200], [1e-6, 1e-6]])
+def test_a_start_that_is_zero_but_for_rounding_sets_no_scale(method, x0):
+    disc = pysumt.minimize(lambda x: x[0] - x[1], x0, constraints=DISC, method=method)
+    free = pysumt.minimize(lambda x: x @ x - x[0], x0, method=method)
+    assert disc.success and disc.fun == pytest.approx(-(2**0.5))
+    assert free.success and free.x == pytest.approx([0.5, 0], abs=1e-6)
+
+
+@both_methods
+def test_a_tiny_bound_sets_the_scale(method):
+    result = pysumt.minimize(lambda x: x[0], [5e-12], bounds=[(2e-12, None)], method=method)
+    assert result.success and result.x == pytest.approx([2e-12], rel=1e-6, abs=0)
 
 
 @both_methods

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from awkward import INFEASIBLE, basin
+from awkward import INFEASIBLE, SOLVABLE, basin
 from scipy.optimize import LinearConstraint, rosen
 
 import pysumt
@@ -98,6 +98,14 @@ def test_valley_and_kink(method):
     assert pysumt.minimize(rosen, [-1.2, 1], method=method).x == pytest.approx([1, 1], abs=1e-3)
     kink = pysumt.minimize(lambda x: abs(x[0] - 1) + 3 * abs(x[1] + 2), [0, 0], method=method)
     assert kink.success and kink.x == pytest.approx([1, -2], abs=1e-5)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("name", ["NaN region", "large constant", "steep start", "float32"])
+def test_awkward_objective(method, name):
+    fun, x0, kwargs, solution = SOLVABLE[name]
+    result = pysumt.minimize(fun, x0, method=method, **kwargs)
+    assert result.success and result.x == pytest.approx(solution, abs=2e-2)
 
 
 @pytest.mark.parametrize("name", HILLEARY)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 import scipy.optimize
+from awkward import BASIN, SOLVABLE, basin
 from scipy.optimize import LinearConstraint
 
 import pysumt
@@ -62,6 +63,20 @@ def test_dependent_normals_restart_from_the_centre():
     assert "centre" in result.trace["steps"]["kind"] and result.fun == pytest.approx(-6.5)
 
 
+@pytest.mark.parametrize(("unit", "height"), [(1e-12, 1), (1e12, 1), (1, 1e-12), (1, 1e12)])
+def test_scales(unit, height):
+    below = LinearConstraint([1, 2], ub=2 * unit)
+    result = solve(lambda y: height * basin(y / unit), [0.3 * unit, 0.2 * unit], constraints=below)
+    assert result.success and result.x / unit == pytest.approx(BASIN, abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["steep start", "far solution", "NaN region", "corner of a wedge"])
+def test_awkward_objective(name):
+    fun, x0, kwargs, solution = SOLVABLE[name]
+    result = solve(fun, x0, **kwargs)
+    assert result.success and result.x == pytest.approx(solution, rel=1e-4, abs=1e-4)
+
+
 def test_no_interior():
     result = solve(lambda x: x @ x, [3, 1], constraints=LinearConstraint([[1, 1], [-1, -1]], ub=[2, -2]))
     assert result.success and result.x == pytest.approx([1, 1], abs=1e-6)
@@ -70,5 +85,6 @@ def test_no_interior():
 def test_no_answer():
     assert solve(sum, [0, 0], constraints=LinearConstraint([[1, 1], [-1, -1]], ub=[1, -2])).status is Status.INFEASIBLE
     assert solve(sum, [0, 0], constraints=LinearConstraint([1, -1], ub=1)).status is Status.UNBOUNDED
+    assert solve(lambda x: -math.log(x[0]), [1], bounds=[(0.1, None)]).status is Status.UNBOUNDED
     with pytest.raises(ValueError, match="no equalities"):
         solve(sum, [0, 0], constraints=LinearConstraint([1, -1], 1, 1))

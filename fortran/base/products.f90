@@ -41,7 +41,10 @@ contains
         real(dp), intent(inout), contiguous :: vector(:)
         integer :: j
 
-        if (size(matrix, kind=int64) > small .and. .not. is_sparse(weights)) then
+        if (is_tall(matrix) .and. .not. is_sparse(weights)) then
+            call add_in_streams(size(vector), size(weights), matrix, weights, vector)
+            return
+        else if (size(matrix, kind=int64) > small .and. .not. is_sparse(weights)) then
             call dgemv("N", size(vector), size(weights), 1.0_dp, matrix, size(vector), weights, 1, 1.0_dp, vector, 1)
             return
         end if
@@ -49,6 +52,30 @@ contains
             if (weights(j) /= 0) vector = vector + weights(j)*matrix(:, j)
         end do
     end subroutine add_columns
+
+    !> Whether a matrix has short columns, and is too large for the cache.
+    pure logical function is_tall(matrix)
+        real(dp), intent(in) :: matrix(:, :)
+
+        is_tall = size(matrix, 1) <= 64 .and. size(matrix, kind=int64) > 8*slab
+    end function is_tall
+
+    !> Reads four distant parts of the matrix at once, which keeps more requests to memory in flight than BLAS does.
+    pure subroutine add_in_streams(n, m, matrix, weights, vector)
+        integer, intent(in) :: n, m
+        real(dp), intent(in) :: matrix(n, m), weights(m)
+        real(dp), intent(inout) :: vector(n)
+        integer :: j, k
+
+        k = m/4
+        do j = 1, k
+            vector = vector + ((weights(j)*matrix(:, j) + weights(j + k)*matrix(:, j + k)) &
+                               + (weights(j + 2*k)*matrix(:, j + 2*k) + weights(j + 3*k)*matrix(:, j + 3*k)))
+        end do
+        do j = 4*k + 1, m
+            vector = vector + weights(j)*matrix(:, j)
+        end do
+    end subroutine add_in_streams
 
     !> Judged from a sample.
     pure logical function is_sparse(weights)

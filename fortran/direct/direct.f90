@@ -116,7 +116,11 @@ contains
             if (survey%is_over()) return
             call base%take(survey%best)
             if (self%restarts == 0) exit
-            margin = max(1e-6_dp, maxval(steps%least/steps%first))*max(abs(base%f), min(1.0_dp, first_value - base%f))
+            associate (drop => first_value - base%f, level => abs(base%f))
+                ! A gain is weighed against the value, unless that is near zero or mostly a constant.
+                margin = min(max(level, min(1.0_dp, drop)), max(drop, 1e-6_dp*level))
+            end associate
+            margin = max(1e-6_dp, maxval(steps%least/steps%first))*margin
             if (finds_lower(survey, steps%first, margin/30, base, result%g_multipliers, result%optimality, &
                             blind)) then
                 call survey%report(CHECKED, base, maxval(steps%first))

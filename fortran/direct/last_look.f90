@@ -71,7 +71,7 @@ contains
         lowest = base
         do cut = 0, 15
             length = 4.0_dp**(1 - cut)
-            if (-length*slope < margin) exit
+            if (-length*slope < margin .and. .not. blind) exit
             do k = 1, merge(size(tilts), 1, any(inward /= 0))
                 trial%x(:) = min(max(base%x + length*(down + tilts(k)*inward), survey%model%lower), survey%model%upper)
                 call survey%measure(trial)

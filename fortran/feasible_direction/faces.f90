@@ -15,22 +15,24 @@ module pysumt_faces
 
     type :: test_type
         real(dp) :: tolerance = 0
-        real(dp) :: unit = 1  !! a gradient that counts as 1
+        real(dp) :: unit = 1  !! a gradient that counts as 1, where x is no larger than 1
+        real(dp) :: first_slope = 0  !! the first gradient times the size of x
         real(dp) :: error = 0
         real(dp), allocatable :: multipliers(:)
         real(dp), allocatable :: way_down(:)  !! the steepest feasible direction
     contains
-        procedure, non_overridable :: passes, small
+        procedure, non_overridable :: passes, reference
     end type test_type
 
 contains
 
-    pure real(dp) function small(self, gradient)
+    !> What the projected gradient is measured against.
+    pure real(dp) function reference(self, spot)
         class(test_type), intent(in) :: self
-        real(dp), intent(in), contiguous :: gradient(:)
+        type(spot_type), intent(in) :: spot
 
-        small = self%tolerance*max(self%unit, largest(gradient))
-    end function small
+        reference = max(self%unit/max(1.0_dp, largest(spot%x)), largest(spot%gradient), tiny(1.0_dp))
+    end function reference
 
     !> Fits non-negative multipliers to all the constraints that hold with equality, so degeneracy does no harm.
     logical function passes(self, walker, spot)
@@ -53,7 +55,7 @@ contains
         end do
         self%multipliers = spread(0.0_dp, 1, size(spot%g))
         self%multipliers(active) = weights
-        self%error = largest(self%way_down)/max(self%unit, largest(spot%gradient))
+        self%error = largest(self%way_down)/self%reference(spot)
         passes = self%error <= self%tolerance
     end function passes
 
@@ -79,7 +81,7 @@ contains
             call project_out(walker%faces, down)
             square = sum(down**2)
             ending = AT_MINIMUM
-            if (room == 0 .or. largest(down) <= test%small(walker%here%gradient)/2) return
+            if (room == 0 .or. largest(down) <= test%tolerance*test%reference(walker%here)/2) return
             if (step > 1) then
                 idle = merge(0, idle + 1, square < least_square .or. walker%here%f < old_f - 1e-13_dp*abs(old_f))
             end if
@@ -118,7 +120,10 @@ contains
             if (test%passes(walker, walker%here)) walker%status = CONVERGED
             if (walker%is_over()) return
             if (idle > 2) then
-                walker%status = merge(CONVERGED, STALLED, test%error <= 100*test%tolerance)
+                ! Rounding has ended the descent, so the test is eased, and may be against the first gradient.
+                walker%status = merge(CONVERGED, STALLED, test%error <= 100*test%tolerance &
+                                      .or. largest(test%way_down)*max(1.0_dp, largest(walker%here%x)) &
+                                      <= test%tolerance*test%first_slope)
                 return
             end if
             before = walker%here%f

@@ -33,16 +33,15 @@ contains
         call walker%begin(model, x)
         walker%max_steps = merge(self%max_iterations, 100000, self%max_iterations >= 0)
         walker%scale = min(1.0_dp, maxval(model%upper - model%lower))
-        if (largest(x) > 1e-12_dp) walker%scale = min(walker%scale, 1e3_dp*largest(x))
+        if (largest(x) > 1e-30_dp) walker%scale = min(walker%scale, 1e3_dp*largest(x))
         call find_interior_start(walker)
         model%guarded(model%last_bound + 1:) = walker%inset > 0
         if (.not. walker%is_over()) then
             if (walker%try(walker%here%x)) then
                 walker%here = walker%trial
                 test%tolerance = merge(self%tolerance, merge(1e-9_dp, 1e-7_dp, model%exact_first), self%tolerance > 0)
-                test%unit = max(min(1.0_dp, max(largest(walker%here%gradient), abs(walker%here%f)/max(1.0_dp, &
-                    largest(x)))), &
-                                1e-6_dp*largest(walker%here%gradient), tiny(1.0_dp))
+                test%first_slope = largest(walker%here%gradient)*max(1.0_dp, largest(walker%here%x))
+                test%unit = min(1.0_dp, max(largest(walker%here%gradient), abs(walker%here%f), tiny(1.0_dp)))
                 call model%report(0, walker%here%x, walker%here%f, walker%here%g, none)
                 call walk(self, walker, test)
                 optimal = test%passes(walker, walker%here)

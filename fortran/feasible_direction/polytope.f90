@@ -142,7 +142,7 @@ contains
             self%steps = self%steps + 1
             call model%report(self%steps, here%x, here%f, here%g, none, step=self%last_length)
             if (self%steps >= self%max_steps) self%status = ITERATION_LIMIT
-            if (largest(here%x) > 1e20_dp*self%scale) self%status = UNBOUNDED
+            if (largest(here%x) > 1e20_dp) self%status = UNBOUNDED
             if (.not. model%tracing) return
             call model%expand(here%x)
             call self%trace%append([real(dp) :: self%cycles, step, kind, constraint - 1, merge(1, 0, at_minimum), &

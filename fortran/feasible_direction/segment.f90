@@ -41,7 +41,7 @@ contains
             if (defined) new%slope = dot_product(walker%trial%gradient, direction)
             if (defined .and. new%f <= low%f + noise) then
                 ending = merge(AT_FACE, AT_MINIMUM, step == reach .and. new%slope <= 0)
-                if (ending == AT_FACE .or. step > 1e21_dp*far) return
+                if (ending == AT_FACE .or. step*norm2(direction) > 1e21_dp) return
                 if (abs(new%slope) <= flatness(walker)*abs(start%slope)) return
             end if
             if (new%slope < 0 .and. new%f <= low%f + noise) then

@@ -44,6 +44,7 @@ module pysumt_layout
         procedure, non_overridable :: inequality_gradient
         procedure, non_overridable :: inequality_scale
         procedure, non_overridable :: violation
+        procedure, non_overridable :: has_run_away
         procedure :: interrupted
     end type layout_type
 
@@ -226,6 +227,14 @@ contains
             inequality_scale = self%row_scale(self%source(k))
         end if
     end function inequality_scale
+
+    !> Whether x is beyond `far`, or f absurdly low, both in our units and in the user's. Ours may be far too small.
+    pure logical function has_run_away(self, x, f, far)
+        class(layout_type), intent(in) :: self
+        real(dp), intent(in) :: x(:), f, far
+
+        has_run_away = any(abs(x)*min(1.0_dp, self%x_unit) > far) .or. f < -1e30_dp*max(1.0_dp, self%f_scale)
+    end function has_run_away
 
     !> The largest violation in the user's units, or infinity if a constraint is not finite.
     pure real(dp) function violation(self, g, h)

@@ -26,7 +26,7 @@ contains
         do j = 1, model%n
             sizes(j) = max(abs(x(j)), min(1.0_dp, model%upper(j) - model%lower(j)))
             ! A difference step of the usual length could be far too long. `check_units` undoes a wrong guess.
-            if (abs(x(j)) < 1e-5_dp .and. x(j) /= 0) sizes(j) = abs(x(j))
+            if (abs(x(j)) < 1e-5_dp .and. abs(x(j)) > 1e-30_dp) sizes(j) = abs(x(j))
         end do
         sizes = merge(power_of_two(sizes), 1.0_dp, sizes < 1/spread .or. sizes > spread)
         if (any(sizes /= 1)) call rescale(model, x, units=sizes)
@@ -45,6 +45,7 @@ contains
 
         sizes = 0
         found = 0
+        lengths = 0
         do k = model%last_bound + 1, model%inequalities
             sizes(model%source(k)) = max(sizes(model%source(k)), abs(g(k)))
         end do
@@ -62,12 +63,16 @@ contains
             units(j) = 1
             usual = 0
             if (found(j) > 0) usual = lengths(found(j)/2, j)
+            if (usual == 0 .and. own > 1) then
+                if (any(abs([model%lower(j), model%upper(j)] - x(j)) < huge_length .and. [model%lower(j), &
+                    model%upper(j)] /= 0)) cycle
+            end if
             if (own > 1 .and. width > 2 .and. (usual == 0 .or. usual > huge_length)) then
                 units(j) = min(own, width)
                 if (usual > 0 .and. usual < tiny_length*own) units(j) = min(usual, width)
             else if (usual > 0 .and. usual < tiny_length) then
                 units(j) = usual
-            else if (usual > max(huge_length, 1e7_dp*abs(x(j))) &
+            else if ((usual > huge_length .and. lengths(0, j) >= 1e7_dp*abs(x(j))) &
                      .or. (usual == 0 .and. x(j) == 0 .and. .not. model%exact_first)) then
                 if (width > huge_length .and. own >= 1) units(j) = measured_length(j)
             end if
@@ -83,9 +88,13 @@ contains
             real(dp), intent(in) :: slopes(:)
             real(dp) :: length
             integer :: i, place
+            logical :: silent
 
+            ! A function that is proportional to x, this near to zero, has no length of its own.
+            silent = abs(size - abs(dot_product(slopes, x))) <= 1e-5_dp*sum(abs(slopes*x)) .or. size &
+                + sum(abs(slopes*x)) < 1e-60_dp
             size = size + sum(abs(slopes*x))
-            if (size == 0) return
+            if (silent) return
             do i = 1, model%n
                 if (slopes(i) == 0) cycle
                 length = size/abs(slopes(i))

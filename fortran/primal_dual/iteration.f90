@@ -4,7 +4,7 @@ module pysumt_iteration
     use pysumt_filter_search, only: filter_type
     use pysumt_kinds, only: dp, largest
     use pysumt_model, only: model_type
-    use pysumt_optimality, only: errors_type, is_acceptable, is_solution, measure, optimality
+    use pysumt_optimality, only: errors_type, is_acceptable, is_feasible, is_solution, measure, optimality
     use pysumt_restoration, only: restore, violation_norm
     use pysumt_start, only: evaluate_objective, fit_equality_multipliers
     use pysumt_status, only: CONVERGED, ITERATION_LIMIT, RUNNING, STALLED, UNBOUNDED
@@ -111,7 +111,7 @@ contains
         associate (point => work%point)
             status = RUNNING
             if (watch%idle > 100) status = STALLED
-            if (largest(point%x) > 1e20_dp .or. point%f < -1e30_dp) then
+            if (model%has_run_away(point%x, point%f, 1e20_dp)) then
                 status = merge(UNBOUNDED, STALLED, point%f < first_f - 10 &
                                .and. errors%scaled%violation <= 1e-6_dp*max(1.0_dp, largest(point%x)))
             end if
@@ -158,8 +158,8 @@ contains
             status = STALLED
             if (watch%failures > 12) return
             work%least_shift = 0
-            if (errors%scaled%violation > work%tolerance) then
-                call restore(work, model, max(0.1_dp*violation_norm(point), 0.1_dp*work%tolerance), status)
+            if (errors%scaled%violation > work%tolerance .or. .not. is_feasible(errors, model, work%tolerance)) then
+                call restore(work, model, 0.1_dp*violation_norm(point), status)
                 if (status /= RUNNING) return
                 call evaluate_objective(model, point, defined)
                 status = STALLED

@@ -7,7 +7,7 @@ module pysumt_optimality
     use pysumt_workspace, only: workspace_type
     implicit none (type, external)
     private
-    public :: errors_type, measure, relative_violation, is_solution, is_acceptable, optimality
+    public :: errors_type, measure, relative_violation, is_feasible, is_solution, is_acceptable, optimality
 
     !> The relative errors that end the iteration.
     type :: relative_type
@@ -94,6 +94,16 @@ contains
         optimality = maxval(abs(point%residual)/model%x_unit)/model%f_scale
     end function optimality
 
+    !> Feasible enough for a run that is stuck: in the user's units, or else down to rounding.
+    pure logical function is_feasible(errors, model, tolerance)
+        type(errors_type), intent(in) :: errors
+        type(model_type), intent(in) :: model
+        real(dp), intent(in) :: tolerance
+
+        is_feasible = errors%strict%violation <= 30*tolerance &
+                      .or. errors%scaled%violation <= max(1e-4_dp*tolerance, 10*model%differences%noise)
+    end function is_feasible
+
     !> The usual end. Less is asked of the gradient where less is known about the functions.
     pure logical function is_solution(errors, model, tolerance)
         type(errors_type), intent(in) :: errors
@@ -120,7 +130,7 @@ contains
         allowed = max(100*work%tolerance, 100*model%gradient_noise())
         unit = min(1.0_dp, model%f_scale)
         if (stuck) then
-            is_acceptable = errors%scaled%violation <= work%tolerance .or. errors%strict%violation <= 30*work%tolerance
+            is_acceptable = is_feasible(errors, model, work%tolerance)
             unit = maxval([(abs(work%system%w(j, j))*max(1.0_dp, abs(work%point%x(j)))**2, j=1, model%n)])
             unit = max(1.0_dp, min(unit/10, model%f_scale))
         else

@@ -111,7 +111,7 @@ contains
                     if (.not. defined) status = UNDEFINED
                 end if
                 call self%report(outcome%step)
-                if (largest(self%x) > 1e14_dp .or. self%value < -1e30_dp) status = UNBOUNDED
+                if (model%has_run_away(self%x, self%value, 1e14_dp)) status = UNBOUNDED
                 if (status /= RUNNING) return
                 if (self%value < before - 2*model%differences%noise*abs(before) .or. outcome%ending == BOUND) cycle
                 failures = failures + 1
