@@ -25,6 +25,7 @@ module pysumt_model
         procedure, non_overridable :: derivatives
         procedure, non_overridable :: sharpen
         procedure, non_overridable :: gradient_noise
+        procedure, non_overridable :: affords_hessians
         procedure, non_overridable :: hessian
         procedure, non_overridable :: stationarity
         procedure, non_overridable :: report
@@ -125,6 +126,13 @@ contains
         gradient_noise = self%differences%noise
         if (.not. self%exact_first) gradient_noise = min(self%differences%offset*gradient_noise, 1e-5_dp)**(2/3.0_dp)
     end function gradient_noise
+
+    !> Whether a Hessian at each step, differenced if need be, is a fair price for getting out of trouble.
+    pure logical function affords_hessians(self)
+        class(model_type), intent(in) :: self
+
+        affords_hessians = self%exact_second .or. self%n <= merge(200, 30, self%exact_first)
+    end function affords_hessians
 
     !> The Hessian of f_weight f + sum(g_weights g) + sum(h_weights h). With f_weight zero the objective is not called.
     !>

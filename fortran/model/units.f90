@@ -11,7 +11,7 @@ module pysumt_units
     public :: guess_units, check_units
 
     real(dp), parameter :: tiny_length = 0.03_dp, huge_length = 300
-    integer, parameter :: witnesses = 15  !! the most rows that are asked
+    integer, parameter :: witnesses = 15  !! the most rows that are asked about one variable
 
 contains
 
@@ -54,7 +54,8 @@ contains
         end do
         if (present(f)) sizes(0) = abs(f)
         if (present(f)) call take_lengths(sizes(0), gradient)
-        do k = 1, model%rows, 1 + (model%rows - 1)/witnesses
+        do k = 1, model%rows
+            if (all(found > witnesses)) exit
             call take_lengths(sizes(k), model%jacobian(:, k))
         end do
         do j = 1, model%n
@@ -96,7 +97,7 @@ contains
             size = size + sum(abs(slopes*x))
             if (silent) return
             do i = 1, model%n
-                if (slopes(i) == 0) cycle
+                if (slopes(i) == 0 .or. found(i) > witnesses) cycle
                 length = size/abs(slopes(i))
                 do place = found(i), 1, -1
                     if (lengths(place - 1, i) <= length) exit

@@ -161,7 +161,7 @@ contains
         end associate
         if (.not. defined) return
         call leave_walls(work, model, min(r, 0.01_dp))
-        work%curvature%differenced = work%curvature%estimated .and. model%n <= merge(200, 30, model%exact_first)
+        work%curvature%differenced = work%curvature%estimated .and. model%affords_hessians()
         work%system%last_shift = 0
         call guess_multipliers(work, model, r)
         call iterate(work, model, attempt < retries, status)

@@ -84,7 +84,7 @@ contains
                 else
                     damping = 100*damping
                 end if
-                if (violation > 0.9_dp*before .and. steps > 3) second_order = .true.
+                if (violation > 0.9_dp*before .and. steps > 3) second_order = model%affords_hessians()
                 if (.not. found .or. decrease < max(1e-3_dp*penalty, r*model%inequalities*0.1_dp)) then
                     if (violation > 0.9_dp*before) r = r/10
                 end if
