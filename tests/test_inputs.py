@@ -57,6 +57,8 @@ ACCEPTED = {
     "array bounds": {"bounds": np.array([[-9, 9], [-9, 9]])},
     "one-element bounds": {"bounds": [(np.array([-9.0]), 9), (-9, np.array([9]))]},
     "scalar Bounds": {"bounds": Bounds(-9, 9)},
+    "one scalar side": {"bounds": Bounds(-9.0, [9.0, 8.0])},
+    "broadcast limits": {"constraints": LinearConstraint([[1.0, 2], [0, 1]], -np.inf, [2.0, 9.0])},
     "generator": {"constraints": (c for c in BELOW)},
     "constraint args": row(fun=lambda x, a, b: a - x[0] - b * x[1], args=(2, 2)),
     "vector constraint": row(fun=lambda x: [slack(x), 100 - x[0]]),

@@ -103,8 +103,10 @@ def _in_order(low: float, high: float) -> bool:
 
 
 def _spread(value: Any, size: int, label: str, side: str, blank: float) -> Array:
-    if type(value) is np.ndarray and value.dtype == FLOAT and value.shape == (size,) and value.flags.carray:
-        return value
+    if type(value) is np.ndarray and value.dtype == FLOAT and value.shape == (size,):
+        flags = value.flags  # asking whether it is writeable, as `carray` does, makes a broadcast array warn
+        if flags.c_contiguous and flags.aligned:
+            return value
     if type(value) is not float:
         value = as_vector(value, f"the {side} limits of {label}", blank=blank)
         if value.size not in (1, size):
