@@ -2,6 +2,7 @@
 
 import functools
 import pickle
+import sys
 
 import numpy as np
 import pandas as pd
@@ -93,6 +94,23 @@ ACCEPTED = {
 def test_accepted(name):
     result = pysumt.minimize(**BASE | ACCEPTED[name])
     assert result.success and result.x == pytest.approx(BASIN, abs=1e-5)
+
+
+@pytest.mark.parametrize("method", [*METHODS, "multistart"])
+@pytest.mark.parametrize("far", [1e100, 1e200, sys.float_info.max])
+def test_a_remote_limit_is_no_limit(method, far):
+    def solve(limit):
+        problem = {
+            "fun": lambda x: (x[0] - 1) ** 2 + (x[1] - 3) ** 2,
+            "x0": [0.5, 0.5],
+            "bounds": [(0, limit), (0, 2)],
+            "constraints": LinearConstraint([[1, 1]], -limit, 9),
+        }
+        return pysumt.multistart(**problem) if method == "multistart" else pysumt.minimize(**problem, method=method)
+
+    result = solve(far)
+    assert result.success and result.x == pytest.approx([1, 2], abs=1e-5)
+    assert result.nfev == solve(np.inf).nfev
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -5,11 +5,13 @@ module pysumt_kinds
     use, intrinsic :: iso_fortran_env, only: int64, real64
     implicit none (type, external)
     private
-    public :: dp, infinity, not_a_number, is_finite, all_finite, largest
+    public :: dp, infinity, not_a_number, remote, is_finite, all_finite, largest
 
     integer, parameter :: dp = real64
     real(dp), parameter :: infinity = transfer(9218868437227405312_int64, 1.0_dp)
     real(dp), parameter :: not_a_number = transfer(9221120237041090560_int64, 1.0_dp)
+    !> A limit this far out means none. People write the largest float for that, and its square would overflow.
+    real(dp), parameter :: remote = 1e100_dp
 
 contains
 

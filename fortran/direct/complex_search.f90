@@ -4,7 +4,7 @@
 !> That can go on for ever if the centroid is itself infeasible or high. After a few halvings we aim at the best vertex.
 module pysumt_complex_search
     use, intrinsic :: iso_fortran_env, only: int64
-    use pysumt_kinds, only: dp, is_finite
+    use pysumt_kinds, only: dp, remote
     use pysumt_site, only: REFLECTED, site_type, survey_type
     use pysumt_status, only: OUT_OF_MEMORY
     use pysumt_steps, only: steps_type
@@ -96,8 +96,8 @@ contains
         integer :: i
 
         do i = 1, size(centre)
-            low = merge(survey%model%lower(i), base%x(i) - 10*steps%now(i), is_finite(survey%model%lower(i)))
-            high = merge(survey%model%upper(i), base%x(i) + 10*steps%now(i), is_finite(survey%model%upper(i)))
+            low = merge(survey%model%lower(i), base%x(i) - 10*steps%now(i), survey%model%lower(i) > -remote)
+            high = merge(survey%model%upper(i), base%x(i) + 10*steps%now(i), survey%model%upper(i) < remote)
             share = uniform(self)
             trial%x(i) = (1 - share)*low + share*high
         end do

@@ -4,7 +4,7 @@
 !> bounds, then those of the linear rows, then the nonlinear ones. h lists linear equalities, then nonlinear ones.
 !> Variables, objective and rows are scaled by powers of two, which changes no digit.
 module pysumt_layout
-    use pysumt_kinds, only: dp, infinity, is_finite
+    use pysumt_kinds, only: dp, infinity, remote
     use pysumt_problem, only: problem_type
     use pysumt_products, only: add_columns, add_outer_columns, column_products
     implicit none (type, external)
@@ -69,8 +69,7 @@ contains
         self%equality_limit = problem%row_lower(self%equality_row)
         self%equalities = size(self%equality_row)
         self%linear_equalities = count(self%equality_row <= self%linear_rows)
-        k = count(is_finite(self%lower)) + count(is_finite(self%upper)) + count(is_finite(problem%row_lower)) &
-            + count(is_finite(problem%row_upper)) - 2*self%equalities
+        k = count_limits(self%lower, self%upper) + count_limits(problem%row_lower, problem%row_upper)
         allocate (self%jacobian(self%n, self%rows), self%source(k), self%sense(k), self%limit(k), &
                   self%offset(self%linear_rows), self%row_scale(self%rows), self%row_work(self%rows), &
                   self%x_unit(self%n), stat=failure)
@@ -91,6 +90,12 @@ contains
         self%jacobian(:, self%linear_rows + 1:) = 0
     end subroutine arrange
 
+    pure integer function count_limits(lower, upper)
+        real(dp), intent(in) :: lower(:), upper(:)
+
+        count_limits = count(lower /= upper .and. lower > -remote) + count(lower /= upper .and. upper < remote)
+    end function count_limits
+
     subroutine add_limits(self, lower, upper, first, last)
         class(layout_type), intent(inout) :: self
         real(dp), intent(in) :: lower(:), upper(:)
@@ -99,7 +104,7 @@ contains
 
         do i = first, last
             do side = 1, -1, -2
-                if (lower(i) == upper(i) .or. .not. is_finite(merge(lower(i), upper(i), side > 0))) cycle
+                if (lower(i) == upper(i) .or. .not. merge(-lower(i), upper(i), side > 0) < remote) cycle
                 self%inequalities = self%inequalities + 1
                 self%source(self%inequalities) = i
                 self%sense(self%inequalities) = side

@@ -12,6 +12,7 @@ from scipy.sparse import issparse
 
 Array = NDArray[np.float64]
 FLOAT = np.dtype(np.float64)
+REMOTE = 1e100  # a limit this far out means none, as in fortran/base/kinds.f90
 
 
 def real_numbers(value: Any, label: str, verb: str = "be", blank: float | None = None) -> NDArray[Any]:

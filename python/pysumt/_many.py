@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _one_call
-from ._arrays import Array, real_numbers
+from ._arrays import REMOTE, Array, real_numbers
 from ._inputs import describe_problem
 from ._minimize import minimize
 from ._options import count, positive
@@ -134,8 +134,8 @@ def _random_starts(problem: Any, number: int, radius: float, rng: np.random.Gene
     reach = radius * np.maximum(1, abs(centre))
     low, high = (problem.request.get(name, np.inf) for name in ("lower", "upper"))
     low, high = (
-        np.where(np.isfinite(low), low, centre - reach),
-        np.where(np.isfinite(high), high, centre + reach),
+        np.where(abs(low) < REMOTE, low, centre - reach),
+        np.where(abs(high) < REMOTE, high, centre + reach),
     )
     points: Array = np.vstack([centre, rng.uniform(low, high, (number - 1, problem.n))])
     if not problem.rows or (low == high).all():

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import _core
-from ._arrays import Array, as_point
+from ._arrays import REMOTE, Array, as_point
 from ._inputs import Description
 from ._resources import DEFAULT_MAX_MEMORY, check_memory
 from ._result import Result
@@ -127,13 +127,16 @@ def check_listing_size(problem: Description) -> None:
     _check_dimensions(problem.request, free_variables(problem))
 
 
+def _count_constraints(low: Array, high: Array) -> int:
+    return int(np.where(low == high, 1, np.sum([low > -REMOTE, high < REMOTE], axis=0)).sum())
+
+
 def _check_dimensions(request: dict[str, Any], free: Any) -> None:
     constraints = 0
     if "lower" in request:
-        constraints += np.isfinite([request["lower"][free], request["upper"][free]]).sum()
+        constraints += _count_constraints(request["lower"][free], request["upper"][free])
     if "row_lower" in request:
-        low, high = request["row_lower"], request["row_upper"]
-        constraints += np.isfinite([low, high]).sum() - (low == high).sum()
+        constraints += _count_constraints(request["row_lower"], request["row_upper"])
     if free.sum() > _LISTING_VARIABLES or constraints > _LISTING_CONSTRAINTS:
         raise ValueError(
             f"the listings hold at most {_LISTING_VARIABLES} variables and {_LISTING_CONSTRAINTS} "
