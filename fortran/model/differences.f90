@@ -1,7 +1,7 @@
 !> First derivatives by differences, for whichever of the objective and the blocks the user gave none.
 module pysumt_differences
     use pysumt_gateway, only: gateway_type
-    use pysumt_kinds, only: dp, all_finite, is_finite, not_a_number
+    use pysumt_kinds, only: dp, all_finite, infinity, is_finite, not_a_number
     use pysumt_stencil, only: axis_steps, inward_direction
     implicit none (type, external)
     private
@@ -13,8 +13,9 @@ module pysumt_differences
         real(dp) :: offset = 1  !! by how much a large constant in the objective magnifies that error
         logical, allocatable :: missing(:)  !! for each nonlinear row, whether its gradient is to be differenced
         ! A sample holds the nonlinear rows, after the objective in place 0.
-        real(dp), allocatable, private :: base(:), near(:), far(:), slope(:)
+        real(dp), allocatable, private :: base(:), near(:), far(:), slope(:), bend(:), longer(:)
         real(dp), allocatable, private :: g(:), h(:), probe(:), steps(:), along(:), inward(:)
+        real(dp), allocatable, private :: cleared(:)  !! for each axis, a length that proved to need no shorter step
     contains
         procedure, non_overridable :: start
         procedure, non_overridable :: relative_step
@@ -34,9 +35,10 @@ contains
         end do
         if (model%problem%has_gradient .and. .not. any(self%missing)) return
         k = size(self%missing)
-        allocate (self%base(0:k), self%near(0:k), self%far(0:k), self%slope(0:k), self%g(model%inequalities), &
-                  self%h(model%equalities), self%probe(model%n), self%steps(model%n), self%along(model%n), &
-                  self%inward(model%n))
+        allocate (self%base(0:k), self%near(0:k), self%far(0:k), self%slope(0:k), self%bend(0:k), self%longer(0:k), &
+                  self%g(model%inequalities), self%h(model%equalities), self%probe(model%n), self%steps(model%n), &
+                  self%along(model%n), self%inward(model%n))
+        allocate (self%cleared(model%n), source=infinity)
     end subroutine start
 
     !> The step that balances truncation against noise.
@@ -66,11 +68,13 @@ contains
             done = .false.
             if (present(gradient)) then
                 call differentiate(self, model, x, .true., with_rows, done)
+                if (done) call fit_step(self, model, x, j, .true., with_rows)
                 gradient(j) = merge(self%slope(0)/self%along(j), not_a_number, done)
             end if
             do shrink = 1, merge(4, 0, with_rows .and. .not. done)
                 if (shrink > 1) self%along(j) = (x(j) + self%along(j)/32) - x(j)
                 call differentiate(self, model, x, .false., .true., done)
+                if (done) call fit_step(self, model, x, j, .false., .true.)
                 if (done) exit
             end do
             do i = model%linear_rows + 1, model%rows
@@ -82,6 +86,42 @@ contains
         if (.not. present(gradient)) return
         if (any(gradient /= gradient)) call differentiate_at_corner(self, model, x, gradient)
     end subroutine estimate
+
+    !> Near a pole, or where a variable is far below its unit, the usual step is too long. A second difference shows
+    !> the length over which a function doubles. If that is short, a step in proportion to it is tried, and kept if
+    !> the slope changes by more than noise explains. On a steep parabola it does not, and the long step is the better.
+    subroutine fit_step(self, model, x, axis, with_objective, with_rows)
+        type(differences_type), intent(inout) :: self
+        class(gateway_type), intent(inout) :: model
+        real(dp), intent(in), contiguous :: x(:)
+        integer, intent(in) :: axis
+        logical, intent(in) :: with_objective, with_rows
+        real(dp) :: step, length
+        logical :: shorter
+        integer :: attempt
+
+        if (.not. self%second_order) return
+        do attempt = 1, 8
+            step = self%along(axis)
+            length = step/sqrt(max(maxval(abs(self%bend)/max(1.0_dp, abs(self%base))), 1e-6_dp*self%relative_step()**2))
+            if (length > 4*model%lengths(axis)) model%lengths(axis) = length
+            if (.not. (self%relative_step()*length < step/16 .and. length < self%cleared(axis)/8)) return
+            self%longer = self%slope
+            self%along(axis) = (x(axis) + max(self%relative_step()*length, 16*spacing(x(axis)))) - x(axis)
+            shorter = self%along(axis) < step
+            if (shorter) call differentiate(self, model, x, with_objective, with_rows, shorter)
+            if (shorter) shorter = any(abs(self%slope - self%longer*(self%along(axis)/step)) &
+                                       > 30*self%noise*max(1.0_dp, abs(self%base)))
+            if (.not. shorter) exit
+            model%lengths(axis) = length
+            self%steps(axis) = self%along(axis)
+            self%cleared(axis) = infinity
+        end do
+        if (shorter) return
+        self%cleared(axis) = length
+        self%along(axis) = step
+        self%slope = self%longer
+    end subroutine fit_step
 
     !> Completes the entries of the gradient for which neither side of the axis was inside.
     subroutine differentiate_at_corner(self, model, x, gradient)
@@ -123,6 +163,7 @@ contains
     end subroutine differentiate_at_corner
 
     !> Sets `slope` to the derivative of the sample along the vector `along`, from whichever side is open.
+    !> Differences of second order also set `bend`, the second derivative.
     subroutine differentiate(self, model, x, with_objective, with_rows, done)
         type(differences_type), intent(inout) :: self
         class(gateway_type), intent(inout) :: model
@@ -143,11 +184,14 @@ contains
         if (side > 0) then
             if (sampled(-side, self%far)) then
                 self%slope = (self%near - self%far)/2
+                self%bend = (self%near - self%base) + (self%far - self%base)
                 return
             end if
         end if
         done = sampled(side/2, self%far)
-        if (done) self%slope = side*(4*(self%far - self%base) - (self%near - self%base))
+        if (.not. done) return
+        self%slope = side*(4*(self%far - self%base) - (self%near - self%base))
+        self%bend = 4*((self%near - self%far) - (self%far - self%base))
 
     contains
 

@@ -30,6 +30,8 @@ module pysumt_layout
         !> The user's variable is x_unit x. The solver's objective is f_scale f, and its rows are row_scale c.
         real(dp), allocatable :: x_unit(:), row_scale(:)
         real(dp) :: f_scale = 1
+        !> How far along each axis the functions keep their shape, where differences have found that to be short.
+        real(dp), allocatable :: lengths(:)
         logical :: has_units = .false.  !! whether x_unit may differ from 1
         integer, allocatable :: free(:)  !! the user's index of each free variable
         real(dp), allocatable :: full_x(:)  !! all of the user's variables, at the last point expanded
@@ -72,10 +74,11 @@ contains
         k = count_limits(self%lower, self%upper) + count_limits(problem%row_lower, problem%row_upper)
         allocate (self%jacobian(self%n, self%rows), self%source(k), self%sense(k), self%limit(k), &
                   self%offset(self%linear_rows), self%row_scale(self%rows), self%row_work(self%rows), &
-                  self%x_unit(self%n), stat=failure)
+                  self%x_unit(self%n), self%lengths(self%n), stat=failure)
         failed = failure /= 0
         if (failed) return
         self%x_unit = 1
+        self%lengths = infinity
         self%row_scale = 1
         call add_limits(self, self%lower, self%upper, 1, self%n)
         self%last_bound = self%inequalities

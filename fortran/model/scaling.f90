@@ -78,6 +78,7 @@ contains
             x = x/units
             model%has_units = .true.
             model%x_unit = model%x_unit*units
+            model%lengths = model%lengths/units
             model%lower = model%lower/units
             model%upper = model%upper/units
             model%limit(:bounds) = model%limit(:bounds)/units(model%source(:bounds))

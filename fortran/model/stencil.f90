@@ -18,7 +18,7 @@ contains
         real(dp), intent(in) :: x(:), relative
         real(dp), intent(out) :: steps(:)
 
-        steps = min(relative*max(1.0_dp, abs(x)), (model%upper - model%lower)/8)
+        steps = min(relative*min(max(1.0_dp, abs(x)), model%lengths), (model%upper - model%lower)/8)
         steps = max(steps, min(spacing(x), model%upper - model%lower))
     end subroutine axis_steps
 
