@@ -42,7 +42,7 @@ contains
             allocate (z(size(base%g)))
             do k = 1, size(reaches)
                 z = 0
-                call improve_multipliers(model, base%x, base%g, gradient, z, none, tiny(1.0_dp), error, &
+                call improve_multipliers(model, base%x, base%f, base%g, gradient, z, none, tiny(1.0_dp), error, &
                     reach=reaches(k))
                 optimality = model%stationarity(gradient, z, none)
                 down = -gradient

@@ -5,31 +5,48 @@ module pysumt_certificate
     use pysumt_nonnegative, only: nonnegative_least_squares
     implicit none (type, external)
     private
-    public :: improve_multipliers
+    public :: improve_multipliers, unheld_slopes
 
 contains
 
+    !> The size of each entry of the gradient, less what that variable's own bound holds back. Errors are measured
+    !> against these, since a steep slope into a bound, such as the cost of a slack, excuses none elsewhere.
+    pure subroutine unheld_slopes(model, gradient, z, slopes)
+        type(model_type), intent(in) :: model
+        real(dp), intent(in), contiguous :: gradient(:), z(:)
+        real(dp), intent(out), contiguous :: slopes(:)
+        integer :: k
+
+        slopes = gradient
+        do k = 1, model%last_bound
+            slopes(model%source(k)) = slopes(model%source(k)) - model%sense(k)*z(k)
+        end do
+        slopes = min(abs(slopes), abs(gradient))
+    end subroutine unheld_slopes
+
     !> The larger of the errors in stationarity and complementarity, relative to the gradient or to `unit`.
-    real(dp) function kuhn_tucker_error(model, x, g, gradient, z, y, unit) result(error)
+    real(dp) function kuhn_tucker_error(model, x, f, g, gradient, z, y, unit) result(error)
         type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:), g(:), gradient(:), z(:), y(:)
-        real(dp), intent(in) :: unit
-        real(dp) :: residual(size(x))
+        real(dp), intent(in) :: f, unit
+        real(dp) :: residual(size(x)), slopes(size(x)), level
 
         residual = -gradient
         call model%add_gradients(z, y, residual)
-        error = max(largest(residual*max(1.0_dp, abs(x))), largest(z*max(g, 0.0_dp))) &
-                /max(unit, largest(gradient*max(1.0_dp, abs(x))))
+        call unheld_slopes(model, gradient, z, slopes)
+        level = largest(gradient*x)
+        level = max(unit, largest(slopes*max(1.0_dp, abs(x))), min(level, abs(f)), 1e-6_dp*level)
+        error = max(largest(residual/max(level/max(1.0_dp, abs(x)), abs(gradient))), largest(z*max(g, 0.0_dp))/level)
         if (.not. all_finite(residual)) error = infinity
     end function kuhn_tucker_error
 
     !> Replaces z and y by least-squares multipliers, if those lower the error. The Jacobian must belong to x.
     !> Only the nearest inequalities take part, and a problem too large to do quickly is left alone.
-    subroutine improve_multipliers(model, x, g, gradient, z, y, unit, error, enough, reach)
+    subroutine improve_multipliers(model, x, f, g, gradient, z, y, unit, error, enough, reach)
         type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:), g(:), gradient(:)
         real(dp), intent(inout), contiguous :: z(:), y(:)
-        real(dp), intent(in) :: unit
+        real(dp), intent(in) :: f, unit
         real(dp), intent(out) :: error
         real(dp), intent(in), optional :: enough  !! an error that need not be improved
         real(dp), intent(in), optional :: reach  !! the largest inequality to take part, relative to x
@@ -38,7 +55,7 @@ contains
         integer, allocatable :: near(:)
         integer :: n, p, k
 
-        error = kuhn_tucker_error(model, x, g, gradient, z, y, unit)
+        error = kuhn_tucker_error(model, x, f, g, gradient, z, y, unit)
         if (present(enough)) then
             if (error <= enough) return
         end if
@@ -67,7 +84,7 @@ contains
         call nonnegative_least_squares(matrix, right, solution, free=p)
         new_z = 0
         new_z(near) = solution(p + 1:)
-        new_error = kuhn_tucker_error(model, x, g, gradient, new_z, solution(:p), unit)
+        new_error = kuhn_tucker_error(model, x, f, g, gradient, new_z, solution(:p), unit)
         if (.not. new_error < error) return
         error = new_error
         z = new_z

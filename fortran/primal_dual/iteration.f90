@@ -36,7 +36,7 @@ contains
         type(errors_type) :: errors
         type(watch_type) :: watch
         real(dp) :: first_f
-        logical :: found, changed
+        logical :: found, changed, crawling
 
         call filter%start(work%point%infeasibility())
         call work%curvature%reset(max(1.0_dp, largest(work%point%gradient)/max(1.0_dp, largest(work%point%x))))
@@ -62,7 +62,9 @@ contains
             watch%short = merge(watch%short + 1, 0, work%step < 0.02_dp &
                 .and. errors%scaled%violation > 100*work%tolerance)
             watch%tiny = merge(watch%tiny + 1, 0, work%distance <= 1e-13_dp)
-            if (.not. found .or. watch%tiny > 1 .or. (filter%trials > 10 .and. .not. model%exact_first)) then
+            ! Forward differences cannot steer a step that is hardly longer than their own.
+            crawling = filter%trials > 10 .or. (filter%trials > 2 .and. work%distance < 1e-7_dp .and. model%sharpened == 0)
+            if (.not. found .or. watch%tiny > 1 .or. (crawling .and. .not. model%exact_first)) then
                 if (has_sharpened(work, model, filter)) cycle
             end if
             if (found .and. watch%short < 8 .and. watch%tiny < 6) cycle
