@@ -5,37 +5,37 @@ module pysumt_certificate
     use pysumt_nonnegative, only: nonnegative_least_squares
     implicit none (type, external)
     private
-    public :: improve_multipliers, unheld_slopes
+    public :: improve_multipliers, objective_size
 
 contains
 
-    !> The size of each entry of the gradient, less what that variable's own bound holds back. Errors are measured
-    !> against these, since a steep slope into a bound, such as the cost of a slack, excuses none elsewhere.
-    pure subroutine unheld_slopes(model, gradient, z, slopes)
+    !> The change in the objective against which errors are measured. A steep slope into a constraint, such as the cost
+    !> of a slack, excuses no error elsewhere, so it counts only as far as it shows in f or adds to the rounding.
+    pure real(dp) function objective_size(model, x, f, gradient, z) result(level)
         type(model_type), intent(in) :: model
-        real(dp), intent(in), contiguous :: gradient(:), z(:)
-        real(dp), intent(out), contiguous :: slopes(:)
+        real(dp), intent(in), contiguous :: x(:), gradient(:), z(:)
+        real(dp), intent(in) :: f
+        real(dp) :: unheld(size(x)), terms
         integer :: k
 
-        slopes = gradient
+        unheld = gradient
         do k = 1, model%last_bound
-            slopes(model%source(k)) = slopes(model%source(k)) - model%sense(k)*z(k)
+            unheld(model%source(k)) = unheld(model%source(k)) - model%sense(k)*z(k)
         end do
-        slopes = min(abs(slopes), abs(gradient))
-    end subroutine unheld_slopes
+        terms = maxval(abs(x*gradient))
+        level = max(min(terms, abs(f)), 1e-6_dp*max(terms, maxval(min(abs(unheld), abs(gradient)))))
+    end function objective_size
 
     !> The larger of the errors in stationarity and complementarity, relative to the gradient or to `unit`.
     real(dp) function kuhn_tucker_error(model, x, f, g, gradient, z, y, unit) result(error)
         type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:), g(:), gradient(:), z(:), y(:)
         real(dp), intent(in) :: f, unit
-        real(dp) :: residual(size(x)), slopes(size(x)), level
+        real(dp) :: residual(size(x)), level
 
         residual = -gradient
         call model%add_gradients(z, y, residual)
-        call unheld_slopes(model, gradient, z, slopes)
-        level = largest(gradient*x)
-        level = max(unit, largest(slopes*max(1.0_dp, abs(x))), min(level, abs(f)), 1e-6_dp*level)
+        level = max(unit, objective_size(model, x, f, gradient, z))
         error = max(largest(residual/max(level/max(1.0_dp, abs(x)), abs(gradient))), largest(z*max(g, 0.0_dp))/level)
         if (.not. all_finite(residual)) error = infinity
     end function kuhn_tucker_error

@@ -87,40 +87,46 @@ contains
         if (any(gradient /= gradient)) call differentiate_at_corner(self, model, x, gradient)
     end subroutine estimate
 
-    !> Near a pole, or where a variable is far below its unit, the usual step is too long. A second difference shows
-    !> the length over which a function doubles. If that is short, a step in proportion to it is tried, and kept if
-    !> the slope changes by more than noise explains. On a steep parabola it does not, and the long step is the better.
+    !> Near a pole, or where a variable is far below its unit, the usual step is too long. The second difference shows
+    !> over what length a function keeps its shape. If that is short, a step in proportion to it is tried. It is kept
+    !> if the slope changes, which it does not on a steep parabola, and the bend eases, which it does not in noise.
     subroutine fit_step(self, model, x, axis, with_objective, with_rows)
         type(differences_type), intent(inout) :: self
         class(gateway_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:)
         integer, intent(in) :: axis
         logical, intent(in) :: with_objective, with_rows
-        real(dp) :: step, length
+        real(dp) :: relative, step, length, level, bend
         logical :: shorter
-        integer :: attempt
+        integer :: attempt, worst
 
         if (.not. self%second_order) return
+        relative = self%relative_step()
         do attempt = 1, 8
             step = self%along(axis)
-            length = step/sqrt(max(maxval(abs(self%bend)/max(1.0_dp, abs(self%base))), 1e-6_dp*self%relative_step()**2))
+            self%bend(1:) = merge(self%bend(1:), 0.0_dp, with_rows .and. self%missing)
+            worst = maxloc(abs(self%bend)/max(1.0_dp, abs(self%base)), 1) - 1
+            level = max(1.0_dp, abs(self%base(worst)))
+            bend = abs(self%bend(worst))
+            length = step/max(sqrt(bend/level), 1e-3_dp*relative)
             if (length > 4*model%lengths(axis)) model%lengths(axis) = length
-            if (.not. (self%relative_step()*length < step/16 .and. length < self%cleared(axis)/8)) return
+            if (.not. (relative*length < step/16 .and. length < self%cleared(axis)/8)) return
             self%longer = self%slope
-            self%along(axis) = (x(axis) + max(self%relative_step()*length, 16*spacing(x(axis)))) - x(axis)
+            self%along(axis) = (x(axis) + max(relative*length, 16*spacing(x(axis)))) - x(axis)
             shorter = self%along(axis) < step
             if (shorter) call differentiate(self, model, x, with_objective, with_rows, shorter)
-            if (shorter) shorter = any(abs(self%slope - self%longer*(self%along(axis)/step)) &
-                                       > 30*self%noise*max(1.0_dp, abs(self%base)))
-            if (.not. shorter) exit
+            if (shorter) shorter = abs(self%bend(worst)) < bend/4 .and. self%slope(worst) /= 0 .and. &
+                abs(self%slope(worst) - self%longer(worst)*self%along(axis)/step) > 30*self%noise*level
+            if (.not. shorter) then
+                self%cleared(axis) = length
+                self%along(axis) = step
+                self%slope = self%longer
+                return
+            end if
             model%lengths(axis) = length
-            self%steps(axis) = self%along(axis)
             self%cleared(axis) = infinity
+            self%steps(axis) = self%along(axis)
         end do
-        if (shorter) return
-        self%cleared(axis) = length
-        self%along(axis) = step
-        self%slope = self%longer
     end subroutine fit_step
 
     !> Completes the entries of the gradient for which neither side of the axis was inside.

@@ -1,6 +1,6 @@
 !> Measures how far a point is from the Kuhn-Tucker conditions.
 module pysumt_optimality
-    use pysumt_certificate, only: improve_multipliers, unheld_slopes
+    use pysumt_certificate, only: improve_multipliers, objective_size
     use pysumt_iterate, only: iterate_type
     use pysumt_kinds, only: dp, largest
     use pysumt_model, only: model_type
@@ -29,7 +29,7 @@ contains
         type(iterate_type), intent(in) :: point
         real(dp), intent(in) :: tolerance
         type(errors_type) :: errors
-        real(dp) :: unit, size, residual, slope, steepest, gap, multipliers, crowd, slopes(model%n), whole
+        real(dp) :: unit, size, residual, level, gap, multipliers, crowd
         integer :: j
 
         multipliers = max(1.0_dp, (sum(point%z) + sum(abs(point%y)))/(100*max(1, model%inequalities &
@@ -40,20 +40,17 @@ contains
         call relative_violation(model, point, errors%scaled%violation, errors%strict%violation)
 
         unit = min(1.0_dp, model%f_scale)
-        call unheld_slopes(model, point%gradient, point%z, slopes)
-        steepest = largest(slopes)
-        whole = maxval(abs(point%x*point%gradient))
-        slope = max(maxval(abs(point%x)*slopes), min(whole, abs(point%f)), 1e-6_dp*whole)
+        level = objective_size(model, point%x, point%f, point%gradient, point%z)
         do j = 1, model%n
             size = max(1.0_dp, abs(point%x(j)))
             residual = size*abs(point%residual(j))
-            size = max(slope, size*abs(point%gradient(j)))
+            size = max(level, size*abs(point%gradient(j)))
             errors%scaled%stationarity = max(errors%scaled%stationarity, residual/max(1.0_dp, size))
-            errors%strict%stationarity = max(errors%strict%stationarity, residual/max(unit, size, 1e-3_dp*steepest))
+            errors%strict%stationarity = max(errors%strict%stationarity, residual/max(unit, size))
         end do
         crowd = sqrt(real(max(1, model%inequalities), dp))
         gap = sum(point%z*max(point%g, 0.0_dp))/crowd
-        size = max(min(abs(point%f), max(whole, largest(point%gradient))), 1e-3_dp*max(slope, steepest), 1e-6_dp*whole)
+        size = max(level, min(abs(point%f), largest(point%gradient)))
         errors%scaled%gap = gap/max(1.0_dp, size)
         errors%strict%gap = gap/max(unit, size)
         errors%least_r = 0.1_dp*tolerance*max(unit, size)/crowd

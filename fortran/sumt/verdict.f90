@@ -1,6 +1,6 @@
 !> Step 5 of SUMT: what a minimizer of the penalty function says about the solution.
 module pysumt_verdict
-    use pysumt_certificate, only: improve_multipliers, unheld_slopes
+    use pysumt_certificate, only: improve_multipliers, objective_size
     use pysumt_kinds, only: dp, largest, not_a_number
     use pysumt_model, only: model_type
     use pysumt_penalty, only: EXTERIOR
@@ -22,7 +22,7 @@ contains
         type(descent_type), intent(inout) :: descent
         type(result_type), intent(inout) :: result
         type(verdict_type), intent(inout) :: verdict
-        real(dp) :: slope, slopes(size(descent%x))
+        real(dp) :: slope
         integer :: k
 
         associate (evaluator => descent%ray%evaluator, model => descent%ray%evaluator%model, &
@@ -35,9 +35,8 @@ contains
             result%optimality = model%stationarity(evaluator%f_gradient, result%g_multipliers, result%h_multipliers)
             verdict%dual_bound = evaluator%f + dot_product(evaluator%first, c)
             slope = largest(evaluator%f_gradient*max(1.0_dp, abs(descent%x)))
-            call unheld_slopes(model, evaluator%f_gradient, result%g_multipliers, slopes)
             verdict%gap = sum(abs(evaluator%first*c))/max(objective_unit(model), min(abs(evaluator%f), slope), &
-                largest(slopes*max(1.0_dp, abs(descent%x)))/100, 1e-6_dp*largest(evaluator%f_gradient*descent%x))
+                objective_size(model, descent%x, evaluator%f, evaluator%f_gradient, result%g_multipliers))
             ! The violation counts in the user's units too, as far as rounding allows.
             verdict%violation = max(0.0_dp, -minval(c(:m)), largest(c(m + 1:)))
             verdict%violation = max(verdict%violation, min(model%violation(c(:m), c(m + 1:)), 1e3_dp*verdict%violation))
