@@ -96,27 +96,30 @@ contains
         real(dp), intent(in), contiguous :: x(:)
         integer, intent(in) :: axis
         logical, intent(in) :: with_objective, with_rows
-        real(dp) :: relative, step, length, level, bend
+        real(dp) :: relative, step, length, bend, blur, levels(0:size(self%missing))
         logical :: shorter
         integer :: attempt, worst
 
         if (.not. self%second_order) return
         relative = self%relative_step()
+        levels(0) = max(min(1.0_dp, model%f_scale), abs(self%base(0)))
+        levels(1:) = max(min(1.0_dp, model%row_scale(model%linear_rows + 1:)), abs(self%base(1:)))
         do attempt = 1, 8
             step = self%along(axis)
             self%bend(1:) = merge(self%bend(1:), 0.0_dp, with_rows .and. self%missing)
-            worst = maxloc(abs(self%bend)/max(1.0_dp, abs(self%base)), 1) - 1
-            level = max(1.0_dp, abs(self%base(worst)))
+            worst = maxloc(abs(self%bend)/levels, 1) - 1
             bend = abs(self%bend(worst))
-            length = step/max(sqrt(bend/level), 1e-3_dp*relative)
+            length = step/max(sqrt(bend/levels(worst)), 1e-3_dp*relative)
             if (length > 4*model%lengths(axis)) model%lengths(axis) = length
             if (.not. (relative*length < step/16 .and. length < self%cleared(axis)/8)) return
             self%longer = self%slope
             self%along(axis) = (x(axis) + max(relative*length, 16*spacing(x(axis)))) - x(axis)
             shorter = self%along(axis) < step
             if (shorter) call differentiate(self, model, x, with_objective, with_rows, shorter)
+            ! A function that was scaled down may be as noisy as its size at the start, but the new bend would show it.
+            blur = max(self%noise*levels(worst), min(self%noise, abs(self%bend(worst))))
             if (shorter) shorter = abs(self%bend(worst)) < bend/4 .and. self%slope(worst) /= 0 .and. &
-                abs(self%slope(worst) - self%longer(worst)*self%along(axis)/step) > 30*self%noise*level
+                abs(self%slope(worst) - self%longer(worst)*self%along(axis)/step) > 30*blur
             if (.not. shorter) then
                 self%cleared(axis) = length
                 self%along(axis) = step
