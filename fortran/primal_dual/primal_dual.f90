@@ -5,8 +5,9 @@ module pysumt_primal_dual
     use pysumt_iteration, only: iterate
     use pysumt_kinds, only: dp, not_a_number
     use pysumt_model, only: model_type
-    use pysumt_optimality, only: optimality
+    use pysumt_optimality, only: errors_type, measure, optimality
     use pysumt_restoration, only: restore
+    use pysumt_scaling, only: rescale
     use pysumt_solver, only: result_type, solver_type
     use pysumt_start, only: approach, choose_guards, evaluate_objective, guess_multipliers, leave_walls, &
         prepare_start, &
@@ -54,6 +55,10 @@ contains
                 if (result%status == INFEASIBLE .and. model%rows == model%linear_rows &
                     .and. work%best_violation > 0) exit
                 call try_again(work, model, start, attempt, result%status)
+            end do
+            do attempt = 1, retries
+                if (model%halted() .or. result%status /= CONVERGED) exit
+                if (.not. gains_in_new_scales(work, model, result%status)) exit
             end do
         end if
         call conclude(work, model, x, result)
@@ -133,6 +138,43 @@ contains
             call work%point%copy(stationary)
         end if
     end subroutine leave_saddle
+
+    !> A run that is stuck is judged in the scales of its start, which may be far too coarse for where it ended. Then
+    !> a second run starts from there, in new scales, and counts if it ends lower.
+    logical function gains_in_new_scales(work, model, verdict) result(gains)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        integer, intent(inout) :: verdict
+        type(iterate_type) :: earlier
+        type(errors_type) :: errors
+        real(dp), allocatable :: x_unit(:), row_scale(:)
+        real(dp) :: f_scale, f
+        integer :: status
+
+        gains = .false.
+        if (model%f_scale > 1e-3_dp) return
+        errors = measure(model, work%point, work%tolerance)
+        if (errors%worst < 1e3_dp*work%tolerance) return
+        earlier = work%point
+        x_unit = model%x_unit
+        f_scale = model%f_scale
+        row_scale = model%row_scale
+        f = earlier%f/f_scale
+        call rescale(model, work%point%x, 1/x_unit, 1/f_scale, 1/row_scale)
+        call prepare_start(work, model, 1e-2_dp, status)
+        if (status == RUNNING) then
+            work%curvature%differenced = .false.
+            work%system%last_shift = 0
+            call guess_multipliers(work, model, 1.0_dp)
+            call iterate(work, model, .false., status)
+            gains = work%best_violation == 0 .and. work%best%f/model%f_scale < f - 1e-6_dp*max(1.0_dp, abs(f))
+        end if
+        if (gains) verdict = status
+        if (gains) return
+        call rescale(model, work%point%x, x_unit/model%x_unit, f_scale/model%f_scale, row_scale/model%row_scale)
+        call work%point%copy(earlier)
+        work%best_violation = huge(1.0_dp)
+    end function gains_in_new_scales
 
     !> A feasible point is polished, with a differenced Hessian in place of the estimate. Otherwise the run starts over:
     !> first with a cautious r, and then from other points, with the violation lowered before anything else.
