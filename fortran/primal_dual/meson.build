@@ -11,6 +11,7 @@ library_sources += files(
   'start.f90',
   'step.f90',
   'symmetric.f90',
+  'symmetry.f90',
   'trial.f90',
   'workspace.f90',
 )

@@ -13,6 +13,7 @@ module pysumt_primal_dual
         prepare_start, &
         take_multipliers
     use pysumt_status, only: CONVERGED, INFEASIBLE, RUNNING, STALLED, STOPPED, UNBOUNDED, UNDEFINED
+    use pysumt_symmetry, only: falls_when_parted
     use pysumt_workspace, only: workspace_type
     implicit none (type, external)
     private
@@ -111,7 +112,7 @@ contains
         jolted = [(x(j) + amount*sin(real(j*(j + 6*attempt), dp))*max(1.0_dp, abs(x(j))), j=1, size(x))]
     end function jolted
 
-    !> Symmetry can hold a run at a saddle point or a maximum. If the start was stationary, or the Hessian shows
+    !> Symmetry can hold a run at a saddle point or a maximum. If the start was stationary, or there is a sign of
     !> negative curvature, a second run starts nearby, and counts if it ends lower.
     subroutine leave_saddle(work, model, verdict)
         type(workspace_type), intent(inout) :: work
@@ -121,8 +122,11 @@ contains
         logical :: defined
         integer :: status
 
-        if (work%iterations > 0 .and. .not. (model%exact_second .and. work%system%shift > max(4*work%least_shift, &
-            1e-3_dp))) return
+        if (work%iterations > 0 .and. model%exact_second) then
+            if (.not. work%system%shift > max(4*work%least_shift, 1e-3_dp)) return
+        else if (work%iterations > 0) then
+            if (.not. falls_when_parted(work, model)) return
+        end if
         stationary = work%point
         call approach(work, model, jolted(stationary%x, 1, 1e-2_dp))
         call evaluate_objective(model, work%point, defined)

@@ -23,6 +23,7 @@ module pysumt_workspace
         real(dp) :: tolerance = 0
         integer :: iterations = 0, max_iterations = 0, reported = -1
         real(dp), allocatable :: h_slopes(:), slacks(:)
+        real(dp), allocatable :: path(:)  !! for each variable, the sum of its sizes at all points so far
     contains
         procedure, non_overridable :: reserve, note_point, report
     end type workspace_type
@@ -42,6 +43,7 @@ contains
         call self%move%reserve_variables(model)
         call self%spare%reserve_variables(model)
         allocate (self%h_slopes(model%equalities), self%slacks(model%inequalities))
+        allocate (self%path(model%n), source=0.0_dp)
     end subroutine reserve
 
     !> Keeps the point if it is the best so far. Its violation is relative, and a small one counts as none.
@@ -50,6 +52,7 @@ contains
         real(dp), intent(in) :: violation
         real(dp) :: counted
 
+        self%path(:) = self%path + abs(self%point%x)
         counted = merge(0.0_dp, violation, violation <= 10*self%tolerance)
         if (counted > self%best_violation .or. (counted == self%best_violation .and. self%point%f > self%best%f)) return
         self%best_violation = counted
