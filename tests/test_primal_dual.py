@@ -48,6 +48,21 @@ def test_symmetry_does_not_hold_it_at_a_maximum_or_saddle():
     assert saddle.fun == pytest.approx(-0.25)
 
 
+def test_symmetry_does_not_hold_it_without_hessians():
+    saddle = pysumt.minimize(
+        lambda x: x[0] ** 2 - x[1] ** 2 + x[1] ** 4, [1, 0], jac=lambda x: [2 * x[0], 4 * x[1] ** 3 - 2 * x[1]]
+    )
+    assert saddle.fun == pytest.approx(-0.25)
+    times = np.linspace(0, 10, 30)
+
+    def decay(p):
+        return p[0] * np.exp(-p[1] * times) + p[2] * np.exp(-p[3] * times)
+
+    observed = decay([3, 0.7, 1, 0.1])
+    fit = pysumt.minimize(lambda p: ((decay(p) - observed) ** 2).sum(), np.ones(4), bounds=[(0, None)] * 4)
+    assert fit.success and sorted(fit.x) == pytest.approx([0.1, 0.7, 1, 3], abs=1e-4)
+
+
 def test_keep_feasible_finds_the_inside_first():
     inside = NonlinearConstraint(lambda x: x @ x, -np.inf, 1, keep_feasible=True)
     result = pysumt.minimize(lambda x: 3 * x[0] - math.sqrt(1 - x @ x), [7, -4], constraints=inside)

@@ -9,6 +9,7 @@ module pysumt_differences
 
     type :: differences_type
         logical :: second_order = .false.  !! two probes for each variable in place of one
+        logical :: fitting = .true.  !! whether those may shorten their steps
         real(dp) :: noise = epsilon(1.0_dp)  !! the relative error of a function value
         real(dp) :: offset = 1  !! by how much a large constant in the objective magnifies that error
         logical, allocatable :: missing(:)  !! for each nonlinear row, whether its gradient is to be differenced
@@ -100,7 +101,7 @@ contains
         logical :: shorter
         integer :: attempt, worst
 
-        if (.not. self%second_order) return
+        if (.not. (self%second_order .and. self%fitting)) return
         relative = self%relative_step()
         levels(0) = max(min(1.0_dp, model%f_scale), abs(self%base(0)))
         levels(1:) = max(min(1.0_dp, model%row_scale(model%linear_rows + 1:)), abs(self%base(1:)))

@@ -2,7 +2,7 @@
 module pysumt_model
     use pysumt_differences, only: differences_type
     use pysumt_gateway, only: gateway_type
-    use pysumt_kinds, only: dp, all_finite, is_finite, not_a_number
+    use pysumt_kinds, only: dp, all_finite, infinity, is_finite, not_a_number
     use pysumt_noise, only: measured_noise
     use pysumt_problem, only: problem_type, progress_type
     use pysumt_status, only: ABORTED, OUT_OF_MEMORY, STOPPED
@@ -24,6 +24,7 @@ module pysumt_model
         procedure, non_overridable :: start
         procedure, non_overridable :: derivatives
         procedure, non_overridable :: sharpen
+        procedure, non_overridable :: round_corners
         procedure, non_overridable :: gradient_noise
         procedure, non_overridable :: affords_hessians
         procedure, non_overridable :: hessian
@@ -118,6 +119,17 @@ contains
         self%differences%noise = noise
         sharpen = .true.
     end function sharpen
+
+    !> Where short difference steps have not helped, the bend may be a corner, such as a norm has at zero. This goes
+    !> back to long steps, which round it off. True if derivatives are now to be taken differently.
+    logical function round_corners(self)
+        class(model_type), intent(inout) :: self
+
+        round_corners = any(self%lengths < 1e-3_dp)
+        if (.not. round_corners) return
+        self%lengths = infinity
+        self%differences%fitting = .false.
+    end function round_corners
 
     !> The relative accuracy to be expected of a gradient.
     pure real(dp) function gradient_noise(self)

@@ -42,6 +42,7 @@ contains
         call work%curvature%reset(max(1.0_dp, largest(work%point%gradient)/max(1.0_dp, largest(work%point%x))))
         barrier = barrier_type(.not. cautious, cautious)
         work%least_shift = 0
+        model%differences%fitting = .true.
         first_f = work%point%f
         do
             work%tolerance = max(work%tolerance, 3*model%differences%noise)
@@ -61,9 +62,9 @@ contains
             if (model%halted()) return
             watch%short = merge(watch%short + 1, 0, work%step < 0.02_dp &
                 .and. errors%scaled%violation > 100*work%tolerance)
-            watch%tiny = merge(watch%tiny + 1, 0, work%distance <= 1e-13_dp)
+            watch%tiny = merge(watch%tiny + 1, 0, work%distance <= merge(1e-10_dp, 1e-13_dp, filter%trials > 6))
             ! Forward differences cannot steer a step that is hardly longer than their own.
-            crawling = filter%trials > 10 .or. (filter%trials > 2 .and. work%distance < 1e-7_dp .and. model%sharpened == 0)
+            crawling = filter%trials > merge(2, 10, work%distance < 1e-7_dp .and. model%sharpened == 0)
             if (.not. found .or. watch%tiny > 1 .or. (crawling .and. .not. model%exact_first)) then
                 if (has_sharpened(work, model, filter)) cycle
             end if
@@ -159,6 +160,11 @@ contains
             if (is_acceptable(work, model, errors, stuck=.true.)) return
             status = STALLED
             if (watch%failures > 12) return
+            if (watch%failures == 2) then
+                defined = .true.
+                if (model%round_corners()) call evaluate_objective(model, point, defined)
+                if (.not. defined) return
+            end if
             work%least_shift = 0
             if (errors%scaled%violation > work%tolerance .or. .not. is_feasible(errors, model, work%tolerance)) then
                 call restore(work, model, 0.1_dp*violation_norm(point), status)

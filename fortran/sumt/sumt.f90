@@ -198,6 +198,9 @@ contains
                     if (extra > 4) return
                     care = care/100
                     if (model%sharpen(descent%x)) call evaluator%forget()
+                    if (extra == 2) then
+                        if (model%round_corners()) call evaluator%forget()
+                    end if
                     if (extra <= 2) then
                         call descent%move_to(descent%x, defined)
                         trajectory%points = 0
