@@ -59,7 +59,23 @@ def test_a_small_variable_in_a_constraint(size):
     assert result.success and result.fun == pytest.approx(1, abs=1e-4)
 
 
+@pytest.mark.parametrize("start", [14, 28, 55])
+@pytest.mark.parametrize("kind", ["ineq", "eq"])
+def test_a_constraint_that_is_huge_at_the_start(start, kind):
+    below = {"type": kind, "fun": lambda x: 2 - math.exp(min(x[0] + x[1], 700))}
+    result = pysumt.minimize(lambda x: (x - 1) @ (x - 1), [start, 0], constraints=below)
+    assert result.success and result.x == pytest.approx([math.log(2) / 2] * 2, abs=1e-5)
+    assert result.multipliers[0] == pytest.approx([1 - math.log(2) / 2], rel=1e-4)
+
+
 @both_methods
+@pytest.mark.parametrize("size", [1e6, 1e10, 1e12])
+def test_a_huge_variable_started_from_one(method, size):
+    result = pysumt.minimize(lambda x: (x[0] / size - 1) ** 2 + (x[1] - 1) ** 2, [1, 0], method=method)
+    assert result.success and result.x == pytest.approx([size, 1], rel=1e-3)
+
+
+@pytest.mark.parametrize("method", ["primal-dual", "sumt", "feasible-direction"])
 @pytest.mark.parametrize("cost", [1e4, 1e6, 1e8])
 @pytest.mark.parametrize("differenced", [False, True])
 @pytest.mark.parametrize(

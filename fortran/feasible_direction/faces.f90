@@ -26,12 +26,14 @@ module pysumt_faces
 
 contains
 
-    !> What the projected gradient is measured against.
+    !> What the projected gradient is measured against. A steep slope into a face counts only as far as it shows in f.
     pure real(dp) function reference(self, spot)
         class(test_type), intent(in) :: self
         type(spot_type), intent(in) :: spot
 
-        reference = max(self%unit/max(1.0_dp, largest(spot%x)), largest(spot%gradient), tiny(1.0_dp))
+        associate (length => max(1.0_dp, largest(spot%x)), steepest => largest(spot%gradient))
+            reference = max(self%unit/length, min(abs(spot%f)/length, steepest), 1e-4_dp*steepest, tiny(1.0_dp))
+        end associate
     end function reference
 
     !> Fits non-negative multipliers to all the constraints that hold with equality, so degeneracy does no harm.
@@ -110,7 +112,7 @@ contains
     subroutine finish_on_faces(walker, test)
         type(walker_type), intent(inout) :: walker
         type(test_type), intent(inout) :: test
-        real(dp) :: before
+        real(dp) :: before, eased
         integer :: k, which, ending, idle
         logical :: added
 
@@ -121,9 +123,9 @@ contains
             if (walker%is_over()) return
             if (idle > 2) then
                 ! Rounding has ended the descent, so the test is eased, and may be against the first gradient.
-                walker%status = merge(CONVERGED, STALLED, test%error <= 100*test%tolerance &
-                                      .or. largest(test%way_down)*max(1.0_dp, largest(walker%here%x)) &
-                                      <= test%tolerance*test%first_slope)
+                eased = max(100*test%reference(walker%here), 100*largest(walker%here%gradient), &
+                            test%first_slope/max(1.0_dp, largest(walker%here%x)))
+                walker%status = merge(CONVERGED, STALLED, largest(test%way_down) <= test%tolerance*eased)
                 return
             end if
             before = walker%here%f

@@ -4,7 +4,7 @@ module pysumt_scaling
     use pysumt_model, only: model_type
     implicit none (type, external)
     private
-    public :: rescale, power_of_two, scale_functions
+    public :: rescale, power_of_two, scale_functions, outgrown_rows
 
 contains
 
@@ -25,13 +25,7 @@ contains
             f = factor*f
             gradient = factor*gradient
         end if
-        factors = 0
-        do k = model%last_linear + 1, model%inequalities
-            factors(model%source(k)) = max(factors(model%source(k)), abs(g(k)))
-        end do
-        do k = model%linear_equalities + 1, model%equalities
-            factors(model%equality_row(k)) = abs(h(k))
-        end do
+        factors = nonlinear_sizes(model, g, h)
         do k = 1, model%rows
             factors(k) = remedy(largest(model%jacobian(:, k)), factors(k), low, high)
         end do
@@ -40,6 +34,39 @@ contains
         g(model%last_bound + 1:) = g(model%last_bound + 1:)*factors(model%source(model%last_bound + 1:))
         h = h*factors(model%equality_row)
     end subroutine scale_functions
+
+    !> A row that was scaled down at a far start can fade, in value and slope, until it hardly constrains. This gives
+    !> the factors that restore such rows, up to the user's units, and 1 for the others. The Jacobian must belong to x.
+    pure function outgrown_rows(model, x, g, h) result(factors)
+        type(model_type), intent(in) :: model
+        real(dp), intent(in), contiguous :: x(:), g(:), h(:)
+        real(dp) :: factors(model%rows), sizes(model%rows), left
+        integer :: k
+
+        factors = 1
+        sizes = nonlinear_sizes(model, g, h)
+        do k = model%linear_rows + 1, model%rows
+            if (model%row_scale(k) > 1e-2_dp .or. sizes(k) > 1e-3_dp) cycle
+            left = max(sizes(k), maxval(abs(model%jacobian(:, k))*max(1.0_dp, abs(x))))
+            if (left < 1e-3_dp) factors(k) = 1/max(power_of_two(left), model%row_scale(k))
+        end do
+    end function outgrown_rows
+
+    !> How far each nonlinear row is from its farther limit, and zero for the linear ones.
+    pure function nonlinear_sizes(model, g, h) result(sizes)
+        type(model_type), intent(in) :: model
+        real(dp), intent(in), contiguous :: g(:), h(:)
+        real(dp) :: sizes(model%rows)
+        integer :: k
+
+        sizes = 0
+        do k = model%last_linear + 1, model%inequalities
+            sizes(model%source(k)) = max(sizes(model%source(k)), abs(g(k)))
+        end do
+        do k = model%linear_equalities + 1, model%equalities
+            sizes(model%equality_row(k)) = abs(h(k))
+        end do
+    end function nonlinear_sizes
 
     pure real(dp) function remedy(slope, value, low, high)
         real(dp), intent(in) :: slope, value, low, high

@@ -74,7 +74,7 @@ contains
             else if (usual > 0 .and. usual < tiny_length) then
                 units(j) = usual
             else if ((usual > huge_length .and. lengths(0, j) >= 1e7_dp*abs(x(j))) &
-                     .or. (usual == 0 .and. x(j) == 0 .and. .not. model%exact_first)) then
+                     .or. (usual == 0 .and. .not. model%exact_first .and. (x(j) == 0 .or. is_unseen(j)))) then
                 if (width > huge_length .and. own >= 1) units(j) = measured_length(j)
             end if
         end do
@@ -83,6 +83,14 @@ contains
         if (changed) call rescale(model, x, units=units)
 
     contains
+
+        pure logical function is_unseen(axis)
+            integer, intent(in) :: axis
+
+            is_unseen = present(gradient)
+            if (is_unseen) is_unseen = gradient(axis) == 0
+            if (is_unseen) is_unseen = all(model%jacobian(axis, :) == 0)
+        end function is_unseen
 
         subroutine take_lengths(size, slopes)
             real(dp), intent(inout) :: size

@@ -23,6 +23,7 @@ module pysumt_iterate
     contains
         procedure, non_overridable :: reserve
         procedure, non_overridable :: copy
+        procedure, non_overridable :: scale_rows
         procedure, non_overridable :: update_residual
         procedure, non_overridable :: infeasibility
         procedure, non_overridable :: largest_infeasibility
@@ -70,6 +71,21 @@ contains
         self%gradient(:) = other%gradient
         self%residual(:) = other%residual
     end subroutine copy
+
+    !> Follows a change in the rows' scales.
+    pure subroutine scale_rows(self, model, factors)
+        class(iterate_type), intent(inout) :: self
+        type(model_type), intent(in) :: model
+        real(dp), intent(in) :: factors(:)
+
+        associate (first => model%last_bound + 1, of_g => factors(model%source(model%last_bound + 1:)))
+            self%g(first:) = self%g(first:)*of_g
+            self%s(first:) = self%s(first:)*of_g
+            self%z(first:) = self%z(first:)/of_g
+        end associate
+        self%h(:) = self%h*factors(model%equality_row)
+        self%y(:) = self%y/factors(model%equality_row)
+    end subroutine scale_rows
 
     !> Needs the model's Jacobian to belong to this point.
     subroutine update_residual(self, model)

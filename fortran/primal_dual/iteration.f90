@@ -6,6 +6,7 @@ module pysumt_iteration
     use pysumt_model, only: model_type
     use pysumt_optimality, only: errors_type, is_acceptable, is_feasible, is_solution, measure, optimality
     use pysumt_restoration, only: restore, violation_norm
+    use pysumt_scaling, only: outgrown_rows
     use pysumt_start, only: evaluate_objective, fit_equality_multipliers
     use pysumt_status, only: CONVERGED, ITERATION_LIMIT, RUNNING, STALLED, UNBOUNDED
     use pysumt_step, only: take_step
@@ -46,6 +47,7 @@ contains
         first_f = work%point%f
         do
             work%tolerance = max(work%tolerance, 3*model%differences%noise)
+            if (any(model%row_scale(model%linear_rows + 1:) < 1e-2_dp)) call restore_rows(work, model, filter, watch)
             errors = measure(model, work%point, work%tolerance)
             call work%note_point(errors%strict%violation)
             call work%report(model, optimality(model, work%point))
@@ -75,6 +77,20 @@ contains
             barrier = barrier_type(.false., cautious)
         end do
     end subroutine iterate
+
+    subroutine restore_rows(work, model, filter, watch)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        type(filter_type), intent(inout) :: filter
+        type(watch_type), intent(inout) :: watch
+        real(dp) :: factors(model%rows)
+
+        factors = outgrown_rows(model, work%point%x, work%point%g, work%point%h)
+        if (all(factors == 1)) return
+        call work%scale_rows(model, factors)
+        call filter%start(work%point%infeasibility())
+        watch = watch_type(failures=watch%failures)
+    end subroutine restore_rows
 
     pure subroutine observe(watch, work, errors)
         type(watch_type), intent(inout) :: watch

@@ -119,6 +119,7 @@ contains
         type(model_type), intent(inout) :: model
         integer, intent(inout) :: verdict
         type(iterate_type) :: stationary
+        real(dp), allocatable :: row_scale(:)
         logical :: defined
         integer :: status
 
@@ -128,6 +129,7 @@ contains
             if (.not. falls_when_parted(work, model)) return
         end if
         stationary = work%point
+        row_scale = model%row_scale
         call approach(work, model, jolted(stationary%x, 1, 1e-2_dp))
         call evaluate_objective(model, work%point, defined)
         status = STALLED
@@ -139,6 +141,7 @@ contains
         if (status == UNBOUNDED) then
             verdict = UNBOUNDED
         else if (status /= CONVERGED .or. work%point%f > stationary%f - 1e-6_dp*max(1.0_dp, abs(stationary%f))) then
+            call work%scale_rows(model, row_scale/model%row_scale)
             call work%point%copy(stationary)
         end if
     end subroutine leave_saddle

@@ -5,6 +5,7 @@ module pysumt_workspace
     use pysumt_kinds, only: dp
     use pysumt_model, only: model_type
     use pysumt_newton_system, only: newton_system_type
+    use pysumt_scaling, only: rescale
     implicit none (type, external)
     private
     public :: workspace_type
@@ -25,7 +26,7 @@ module pysumt_workspace
         real(dp), allocatable :: h_slopes(:), slacks(:)
         real(dp), allocatable :: path(:)  !! for each variable, the sum of its sizes at all points so far
     contains
-        procedure, non_overridable :: reserve, note_point, report
+        procedure, non_overridable :: reserve, note_point, report, scale_rows
     end type workspace_type
 
 contains
@@ -58,6 +59,16 @@ contains
         self%best_violation = counted
         call self%best%copy(self%point)
     end subroutine note_point
+
+    subroutine scale_rows(self, model, factors)
+        class(workspace_type), intent(inout) :: self
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in) :: factors(:)
+
+        call rescale(model, self%point%x, row_factors=factors)
+        call self%point%scale_rows(model, factors)
+        call self%best%scale_rows(model, factors)
+    end subroutine scale_rows
 
     !> Tells the user about the point, unless this iteration has been reported.
     subroutine report(self, model, optimality)

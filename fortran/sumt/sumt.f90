@@ -9,7 +9,7 @@ module pysumt_sumt
     use pysumt_kinds, only: dp, largest
     use pysumt_model, only: model_type
     use pysumt_penalty, only: EXTERIOR, INVERSE, LOGARITHMIC
-    use pysumt_scaling, only: rescale, scale_functions
+    use pysumt_scaling, only: outgrown_rows, rescale, scale_functions
     use pysumt_search_rules, only: search_type
     use pysumt_solver, only: figure_type, result_type, solver_type
     use pysumt_status, only: CONVERGED, INFEASIBLE, RUNNING, STALLED, UNBOUNDED, UNDEFINED
@@ -93,6 +93,9 @@ contains
         associate (model => descent%ray%evaluator%model, gradient => descent%ray%evaluator%f_gradient)
             has_outgrown_scales = model%f_scale < 1e-3_dp .and. max(largest(gradient), abs(descent%f)) < 1e-3_dp
             if (any(model%x_unit > 1e3_dp)) has_outgrown_scales = has_outgrown_scales .or. all(abs(descent%x) < 1e-3_dp)
+            associate (c => descent%ray%evaluator%constraints, m => model%inequalities)
+                if (any(outgrown_rows(model, descent%x, c(:m), c(m + 1:)) > 1)) has_outgrown_scales = .true.
+            end associate
         end associate
     end function has_outgrown_scales
 
