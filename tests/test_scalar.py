@@ -132,3 +132,9 @@ def test_injected_nan_gives_no_false_success(method, lasting):
 def test_mistakes(change, message):
     with pytest.raises(ValueError, match=message):
         pysumt.minimize_scalar(**{"fun": smooth, **change})
+
+
+@pytest.mark.parametrize("method", ["interpolation", "golden", "newton"])
+def test_a_remote_bound_is_no_bound(method):
+    result = pysumt.minimize_scalar(lambda x: (x - 3) ** 2, bounds=(0, 1e300), method=method)
+    assert result.success and result.x == pytest.approx(3) and result.nfev < 100

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from . import _core
-from ._arrays import Array, as_vector
+from ._arrays import REMOTE, Array, as_vector
 from ._callbacks import add_derivative, add_function, notifier
 from ._options import COMMON, Check, check_options, choice, positive
 from ._result import Result
@@ -115,7 +115,7 @@ def _read_bounds(bounds: Any) -> tuple[float, float]:
     low, high = _bound(low, -math.inf), _bound(high, math.inf)
     if not (low <= high and low < math.inf and high > -math.inf):
         raise ValueError(f"bounds: no value lies between the lower limit {low} and the upper limit {high}")
-    return low, high
+    return -math.inf if low <= -REMOTE < high else low, math.inf if low < REMOTE <= high else high
 
 
 def _bound(value: Any, blank: float) -> float:
