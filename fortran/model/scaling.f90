@@ -4,7 +4,7 @@ module pysumt_scaling
     use pysumt_model, only: model_type
     implicit none (type, external)
     private
-    public :: rescale, power_of_two, scale_functions, outgrown_rows
+    public :: rescale, power_of_two, scale_functions, outgrown_rows, row_sizes
 
 contains
 
@@ -25,7 +25,8 @@ contains
             f = factor*f
             gradient = factor*gradient
         end if
-        factors = nonlinear_sizes(model, g, h)
+        factors = row_sizes(model, g, h)
+        factors(:model%linear_rows) = 0  ! a linear row is scaled by its slope alone
         do k = 1, model%rows
             factors(k) = remedy(largest(model%jacobian(:, k)), factors(k), low, high)
         end do
@@ -44,7 +45,7 @@ contains
         integer :: k
 
         factors = 1
-        sizes = nonlinear_sizes(model, g, h)
+        sizes = row_sizes(model, g, h)
         do k = model%linear_rows + 1, model%rows
             if (model%row_scale(k) > 1e-2_dp .or. sizes(k) > 1e-3_dp) cycle
             left = max(sizes(k), maxval(abs(model%jacobian(:, k))*max(1.0_dp, abs(x))))
@@ -52,21 +53,21 @@ contains
         end do
     end function outgrown_rows
 
-    !> How far each nonlinear row is from its farther limit, and zero for the linear ones.
-    pure function nonlinear_sizes(model, g, h) result(sizes)
+    !> How far each row is from its farther limit.
+    pure function row_sizes(model, g, h) result(sizes)
         type(model_type), intent(in) :: model
         real(dp), intent(in), contiguous :: g(:), h(:)
         real(dp) :: sizes(model%rows)
         integer :: k
 
         sizes = 0
-        do k = model%last_linear + 1, model%inequalities
+        do k = model%last_bound + 1, model%inequalities
             sizes(model%source(k)) = max(sizes(model%source(k)), abs(g(k)))
         end do
-        do k = model%linear_equalities + 1, model%equalities
+        do k = 1, model%equalities
             sizes(model%equality_row(k)) = abs(h(k))
         end do
-    end function nonlinear_sizes
+    end function row_sizes
 
     pure real(dp) function remedy(slope, value, low, high)
         real(dp), intent(in) :: slope, value, low, high

@@ -5,7 +5,7 @@
 module pysumt_units
     use pysumt_kinds, only: dp
     use pysumt_model, only: model_type
-    use pysumt_scaling, only: power_of_two, rescale
+    use pysumt_scaling, only: power_of_two, rescale, row_sizes
     implicit none (type, external)
     private
     public :: guess_units, check_units
@@ -43,15 +43,10 @@ contains
         real(dp) :: sizes(0:model%rows), lengths(0:witnesses, model%n), units(model%n), own, width, usual
         integer :: j, k, found(model%n)
 
-        sizes = 0
+        sizes(0) = 0
+        sizes(1:) = row_sizes(model, g, h)
         found = 0
         lengths = 0
-        do k = model%last_bound + 1, model%inequalities
-            sizes(model%source(k)) = max(sizes(model%source(k)), abs(g(k)))
-        end do
-        do k = 1, model%equalities
-            sizes(model%equality_row(k)) = abs(h(k))
-        end do
         if (present(f)) sizes(0) = abs(f)
         if (present(f)) call take_lengths(sizes(0), gradient)
         do k = 1, model%rows

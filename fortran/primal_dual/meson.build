@@ -8,10 +8,10 @@ library_sources += files(
   'optimality.f90',
   'primal_dual.f90',
   'restoration.f90',
+  'saddle.f90',
   'start.f90',
   'step.f90',
   'symmetric.f90',
-  'symmetry.f90',
   'trial.f90',
   'workspace.f90',
 )

@@ -7,13 +7,13 @@ module pysumt_primal_dual
     use pysumt_model, only: model_type
     use pysumt_optimality, only: errors_type, measure, optimality
     use pysumt_restoration, only: restore
+    use pysumt_saddle, only: falls_when_parted
     use pysumt_scaling, only: rescale
     use pysumt_solver, only: result_type, solver_type
     use pysumt_start, only: approach, choose_guards, evaluate_objective, guess_multipliers, leave_walls, &
         prepare_start, &
         take_multipliers
     use pysumt_status, only: CONVERGED, INFEASIBLE, RUNNING, STALLED, STOPPED, UNBOUNDED, UNDEFINED
-    use pysumt_symmetry, only: falls_when_parted
     use pysumt_workspace, only: workspace_type
     implicit none (type, external)
     private
@@ -176,8 +176,10 @@ contains
             call iterate(work, model, .false., status)
             gains = work%best_violation == 0 .and. work%best%f/model%f_scale < f - 1e-6_dp*max(1.0_dp, abs(f))
         end if
-        if (gains) verdict = status
-        if (gains) return
+        if (gains) then
+            verdict = status
+            return
+        end if
         call rescale(model, work%point%x, x_unit/model%x_unit, f_scale/model%f_scale, row_scale/model%row_scale)
         call work%point%copy(earlier)
         work%best_violation = huge(1.0_dp)

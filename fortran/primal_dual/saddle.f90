@@ -2,7 +2,7 @@
 !>
 !> If two variables enter a problem alike and start equal, as in a mixture started from ones, every step keeps them
 !> equal. An estimated Hessian then learns nothing of the direction that parts them, and the run can end at a saddle.
-module pysumt_symmetry
+module pysumt_saddle
     use pysumt_kinds, only: dp
     use pysumt_model, only: model_type
     use pysumt_workspace, only: workspace_type
@@ -57,4 +57,4 @@ contains
         end do
     end function untried_direction
 
-end module pysumt_symmetry
+end module pysumt_saddle
