@@ -37,14 +37,11 @@ if get_option('python')
   binding_libraries = []
   subdir('legacy_listings')
   subdir('fortran/bindings')
-  install_subdir('python/pysumt', install_dir: python.get_install_dir(), exclude_directories: [
-    '__pycache__',
-    '_methods/__pycache__',
-    'fidelity/__pycache__',
-    'plot/__pycache__',
-    'problems/__pycache__',
-    'studies/__pycache__',
-  ])
+  caches = run_command(
+    python, '-c', 'import glob; print(*glob.glob("**/__pycache__", root_dir="python/pysumt", recursive=True))',
+    check: true,
+  ).stdout().split()
+  install_subdir('python/pysumt', install_dir: python.get_install_dir(), exclude_directories: caches)
 endif
 
 if get_option('example')

@@ -12,7 +12,7 @@ from importlib.metadata import version
 import pytest
 
 import pysumt
-from pysumt._cli import main
+from pysumt._tools.cli import main
 from pysumt.studies import STUDIES
 
 

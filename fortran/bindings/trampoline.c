@@ -33,7 +33,7 @@ void pysumt_begin(Session *session)
 {
     static PyObject *coerce;
     if (!coerce && pysumt_load_lapack() == 0) {
-        PyObject *module = PyImport_ImportModule("pysumt._callbacks");
+        PyObject *module = PyImport_ImportModule("pysumt._input.callbacks");
         coerce = module ? PyObject_GetAttrString(module, "coerce") : NULL;
         Py_XDECREF(module);
     }

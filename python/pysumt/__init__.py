@@ -3,18 +3,18 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._minimize import minimize
-from ._result import Result
-from ._status import Status
+from ._call.minimize import minimize
+from ._output.result import Result
+from ._output.status import Status
 
 if TYPE_CHECKING:
     from . import fidelity, plot, problems, routines
-    from ._check import check_derivatives
-    from ._compare import compare
-    from ._line_search import line_search
-    from ._many import multistart, sweep
-    from ._scalar import minimize_scalar
-    from ._scipy import scipy_method
+    from ._call.scalar import minimize_scalar
+    from ._tools.check import check_derivatives
+    from ._tools.compare import compare
+    from ._tools.line_search import line_search
+    from ._tools.many import multistart, sweep
+    from ._tools.scipy_method import scipy_method
 
 __version__ = "0.1.0"
 __all__ = [
@@ -35,13 +35,13 @@ __all__ = [
 ]
 
 _HOMES = {
-    "check_derivatives": "_check",
-    "compare": "_compare",
-    "line_search": "_line_search",
-    "minimize_scalar": "_scalar",
-    "multistart": "_many",
-    "scipy_method": "_scipy",
-    "sweep": "_many",
+    "check_derivatives": "_tools.check",
+    "compare": "_tools.compare",
+    "line_search": "_tools.line_search",
+    "minimize_scalar": "_call.scalar",
+    "multistart": "_tools.many",
+    "scipy_method": "_tools.scipy_method",
+    "sweep": "_tools.many",
 }
 
 if not TYPE_CHECKING:

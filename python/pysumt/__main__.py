@@ -1,5 +1,5 @@
 """`python -m pysumt`."""
 
-from ._cli import main
+from ._tools.cli import main
 
 raise SystemExit(main())

@@ -1,4 +1,4 @@
-"""The tables that a run records when asked to."""
+"""The tables that a run records when asked to. Pickled results name this module, so it stays where it is."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ._options import unknown
+from ._input.options import unknown
 
 Columns = dict[str, NDArray[Any]]
 

@@ -14,12 +14,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from . import _one_call
-from ._arrays import as_point
-from ._inputs import describe_problem
-from ._methods.sumt import SEARCH_OPTIONS, check_as_listed
-from ._options import flag, positive
-from ._result import Result
+from ._call import routine
+from ._input.arrays import as_point
+from ._input.methods.sumt import SEARCH_OPTIONS, check_as_listed
+from ._input.options import flag, positive
+from ._input.problem import describe_problem
+from ._output.result import Result
 
 __all__ = ["evalu", "grad", "opt"]
 
@@ -46,8 +46,8 @@ def evalu(
     objective is not called, `value` is infinite, and what was not evaluated is NaN.
     """
     point = as_point(x, "x")
-    problem = describe_problem(fun, point, args, jac, hess, bounds, constraints, _one_call.check_size)
-    return _one_call.evaluate(problem, point, positive("r", r), _settings(penalty=penalty), 0)
+    problem = describe_problem(fun, point, args, jac, hess, bounds, constraints, routine.check_size)
+    return routine.evaluate(problem, point, positive("r", r), _settings(penalty=penalty), 0)
 
 
 def grad(
@@ -69,8 +69,8 @@ def grad(
     """
     point = as_point(x, "x")
     order = 2 if flag("hessian", hessian) else 1
-    problem = describe_problem(fun, point, args, jac, hess, bounds, constraints, _one_call.check_size)
-    return _one_call.evaluate(problem, point, positive("r", r), _settings(penalty=penalty), order)
+    problem = describe_problem(fun, point, args, jac, hess, bounds, constraints, routine.check_size)
+    return routine.evaluate(problem, point, positive("r", r), _settings(penalty=penalty), order)
 
 
 def opt(
@@ -111,5 +111,5 @@ def opt(
     if listing and (settings["penalty"] != "log" or search_tol is not None):
         raise ValueError("listing=True has the log penalty and the tolerances of 1976; leave out the others")
     point = as_point(x, "x")
-    problem = describe_problem(fun, point, args, jac, hess, bounds, constraints, _one_call.check_size)
-    return _one_call.search(problem, point, direction, positive("r", r), settings, listing)
+    problem = describe_problem(fun, point, args, jac, hess, bounds, constraints, routine.check_size)
+    return routine.search(problem, point, direction, positive("r", r), settings, listing)

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _one_call, problems
-from .._inputs import describe_problem
-from .._methods.sumt import WICK_SEARCHES
-from .._minimize import minimize
-from .._options import choice, count
-from .._progress import progress
+from .. import problems
+from .._call import routine
+from .._call.minimize import minimize
+from .._input.methods.sumt import WICK_SEARCHES
+from .._input.options import choice, count
+from .._input.problem import describe_problem
+from .._tools.progress_bar import progress
 from ._difference import first_difference
 from ._rays import Ray, seeded_rays
 
@@ -51,7 +52,7 @@ class Report:
             settings = {"line_search": line_search, "as_listed": True, "step_factors": ray.step_factors}
             problem = describe_problem(x0=ray.x, **ray.problem)
             port, listing = (
-                _one_call.search(problem, ray.x, ray.direction, ray.r, settings, listing) for listing in (False, True)
+                routine.search(problem, ray.x, ray.direction, ray.r, settings, listing) for listing in (False, True)
             )
             row["searches"] += 1
             row["trials"] += len(port["trials"]["value"])
@@ -88,7 +89,7 @@ def check(
     """
     chosen = WICK_SEARCHES if line_search is None else (choice(*WICK_SEARCHES)("line_search", line_search),)
     kwargs = dict(fun=fun, x0=x0, args=args, jac=jac, hess=hess, bounds=bounds, constraints=constraints)
-    _one_call.check_listing_size(describe_problem(**kwargs, check_size=_one_call.check_size))
+    routine.check_listing_size(describe_problem(**kwargs, check_size=routine.check_size))
     report = Report()
     for name in chosen:
         report._compare("your problem", name, _searches_met(kwargs, name))

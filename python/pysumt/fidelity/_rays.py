@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.optimize import LinearConstraint
 
-from .._arrays import Array
+from .._input.arrays import Array
 
 Shape = tuple[Callable[[float], float], Callable[[float], float]]  # a function of one variable, and its slope
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _one_call
-from .._arrays import Array, as_point, real_numbers
-from .._inputs import describe_problem
-from .._minimize import minimize
+from .._call import routine
+from .._call.minimize import minimize
+from .._input.arrays import Array, as_point, real_numbers
+from .._input.problem import describe_problem
 from ._canvas import BLUE, GREEN, GREY, ORANGE, one_axes
 
 _GRID = 110
@@ -74,8 +74,8 @@ def _draw_problem(ax: Any, fun: Callable[..., Any], start: Array, kwargs: dict[s
         return np.ma.masked_invalid(np.reshape(values, (_GRID, _GRID, -1)))
 
     points = grid.reshape(-1, 2)
-    objective = over_grid([_one_call.evaluate(problem, point, 1.0, {}, 0)["fun"] for point in points])[..., 0]
-    sampled = [_one_call.evaluate(rows, point, 1.0, {"penalty": "exterior"}, 0) for point in points]
+    objective = over_grid([routine.evaluate(problem, point, 1.0, {}, 0)["fun"] for point in points])[..., 0]
+    sampled = [routine.evaluate(rows, point, 1.0, {"penalty": "exterior"}, 0) for point in points]
     across, up = grid[..., 0], grid[..., 1]
     if sampled[0]["inequalities"].size:
         room = over_grid([sample["inequalities"] for sample in sampled]).min(axis=-1)

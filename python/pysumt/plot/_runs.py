@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import as_point
+from .._input.arrays import as_point
 from ._canvas import BLUE, GREEN, GREY, ORANGE, PINK, several_axes
 
 

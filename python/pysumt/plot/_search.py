@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _one_call, routines
-from .._arrays import Array, as_point
-from .._inputs import describe_problem
-from .._methods.sumt import WICK_SEARCHES
-from .._result import Result
+from .. import routines
+from .._call import routine
+from .._input.arrays import Array, as_point
+from .._input.methods.sumt import WICK_SEARCHES
+from .._input.problem import describe_problem
+from .._output.result import Result
 from ._canvas import BLUE, GREEN, GREY, ORANGE, one_axes, several_axes
 
 _PROBLEM = ("args", "jac", "hess", "bounds", "constraints")
@@ -53,7 +54,7 @@ def searches(
     start, along = as_point(x, "x"), as_point(direction, "direction")
     problem = describe_problem(fun, start, **{key: kwargs[key] for key in _PROBLEM if key in kwargs})
     settings = {"penalty": kwargs.get("penalty", "log")}
-    values = np.array([_one_call.evaluate(problem, start + t * along, r, settings, 0)["value"] for t in steps])
+    values = np.array([routine.evaluate(problem, start + t * along, r, settings, 0)["value"] for t in steps])
     lowest = min(run["value"] for run in runs)
     depth = runs[0]["start_value"] - lowest or max(np.ptp(values[np.isfinite(values)]), 1.0)
     for ax, name, run in zip(axes, line_searches, runs, strict=True):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import cache
 
-from .._options import choice
+from .._input.options import choice
 from . import _fox, _hilleary, _snyman, _wick
 from ._problem import Problem
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import Bounds
 
-from .._arrays import Array
+from .._input.arrays import Array
 from ._polynomial import Polynomial, Polynomials
 from ._problem import Problem, box, limited
 from ._wick import hexagon, shell_dual

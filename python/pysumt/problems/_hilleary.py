@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 
-from .._arrays import Array
+from .._input.arrays import Array
 from ._polynomial import Polynomial, Polynomials, Terms, ball, negated
 from ._problem import Problem, Smooth, box, constants, from_record, limited, stored
 

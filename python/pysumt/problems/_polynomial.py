@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Array
+from .._input.arrays import Array
 
 Terms = Sequence[tuple[float, ...]]
 

@@ -13,7 +13,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from .._arrays import Array
+from .._input.arrays import Array
 
 
 class Smooth(Protocol):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import LinearConstraint
 
-from .._arrays import Array
+from .._input.arrays import Array
 from ._polynomial import Polynomial
 from ._problem import Problem, Smooth, from_record, stored
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, xlogy
 
-from .._arrays import Array
+from .._input.arrays import Array
 
 
 @dataclass

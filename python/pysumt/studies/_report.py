@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from .._table import Table, as_csv
+from .._tools.table import Table, as_csv
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white; margin: 2rem auto;

@@ -12,10 +12,10 @@ import numpy as np
 import scipy.optimize
 
 from .. import plot, problems
-from .._arrays import Array
-from .._minimize import minimize
-from .._progress import progress
-from .._table import Table
+from .._call.minimize import minimize
+from .._input.arrays import Array
+from .._tools.progress_bar import progress
+from .._tools.table import Table
 from ..problems._problem import stored
 from ._report import Report, grouped_bars, printed
 

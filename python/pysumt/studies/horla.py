@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._scalar import minimize_scalar
-from .._table import Table
+from .._call.scalar import minimize_scalar
+from .._tools.table import Table
 from ._report import Report, printed
 
 Row = dict[str, Any]

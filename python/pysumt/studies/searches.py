@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from .. import problems
-from .._compare import measure
-from .._methods.sumt import SEARCHES
-from .._progress import progress
-from .._table import Table
+from .._input.methods.sumt import SEARCHES
+from .._tools.compare import measure
+from .._tools.progress_bar import progress
+from .._tools.table import Table
 from ._report import Report, grouped_bars
 from .wick import NAMES, Row, draw_one_ray, error_of, is_local_hexagon, is_solved
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.optimize import LinearConstraint
 
 from .. import plot, problems
-from .._minimize import minimize
-from .._result import Result
-from .._table import Table
+from .._call.minimize import minimize
+from .._output.result import Result
+from .._tools.table import Table
 from ._report import Report, printed
 
 Row = dict[str, Any]

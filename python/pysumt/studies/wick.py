@@ -6,11 +6,11 @@ from statistics import geometric_mean
 from typing import Any
 
 from .. import plot, problems
-from .._compare import COUNTING, measure
-from .._methods.sumt import WICK_SEARCHES
-from .._minimize import minimize
-from .._progress import progress
-from .._table import Table
+from .._call.minimize import minimize
+from .._input.methods.sumt import WICK_SEARCHES
+from .._tools.compare import COUNTING, measure
+from .._tools.progress_bar import progress
+from .._tools.table import Table
 from ._report import Report, grouped_bars, printed
 
 NAMES = [f"wick{number}" for number in range(1, 8)]

@@ -7,17 +7,17 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from . import _core
-from ._callbacks import progress_reporter
-from ._inputs import Description, describe_problem
-from ._log import print_summary
-from ._methods import METHODS
-from ._options import check_options, choice, positive
-from ._resources import DEFAULT_MAX_MEMORY, check_memory, single_threaded_blas
-from ._result import Result
-from ._status import MESSAGES, STATUSES
-from ._tables import split_tables
-from ._trace import Trace
+from .. import _core
+from .._input.callbacks import progress_reporter
+from .._input.methods import METHODS
+from .._input.options import check_options, choice, positive
+from .._input.problem import Description, describe_problem
+from .._output.columns import split_tables
+from .._output.log import print_summary
+from .._output.result import Result
+from .._output.status import MESSAGES, STATUSES
+from .._trace import Trace
+from .resources import DEFAULT_MAX_MEMORY, check_memory, single_threaded_blas
 
 _check_method = choice(*METHODS)
 

@@ -7,12 +7,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from . import _one_call
-from ._arrays import as_point
-from ._inputs import describe_problem
-from ._methods.sumt import SEARCH_OPTIONS
-from ._options import positive
-from ._result import Result
+from .._call import routine
+from .._input.arrays import as_point
+from .._input.methods.sumt import SEARCH_OPTIONS
+from .._input.options import positive
+from .._input.problem import describe_problem
+from .._output.result import Result
 
 
 def line_search(
@@ -42,8 +42,8 @@ def line_search(
     point = as_point(x, "x")
     problem = describe_problem(fun, point, args, jac)
     along = first * as_point(direction, "direction")
-    result = _one_call.search(problem, point, along, 1.0, settings, by_rule=step is None)
-    _one_call.rescale_steps(result, result["trials"], first)
+    result = routine.search(problem, point, along, 1.0, settings, by_rule=step is None)
+    routine.rescale_steps(result, result["trials"], first)
     result["fun"] = result["value"]
     del result["feasibility_phase"]
     return result

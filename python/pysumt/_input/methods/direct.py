@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, as_point
-from .._inputs import Description
-from .._options import Check, between, count, flag, positive
-from .._resources import DEFAULT_MAX_MEMORY, check_memory
+from ..._call.resources import DEFAULT_MAX_MEMORY, check_memory
+from ..arrays import Array, as_point
+from ..options import Check, between, count, flag, positive
+from ..problem import Description
 from .method import Method
 
 

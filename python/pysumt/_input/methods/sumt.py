@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._arrays import Array, as_vector
-from .._inputs import Description
-from .._options import Check, between, choice, flag, positive
+from ..arrays import Array, as_vector
+from ..options import Check, between, choice, flag, positive
+from ..problem import Description
 from .method import Method
 
 WICK_SEARCHES = ("golden", "cubic", "quadratic")

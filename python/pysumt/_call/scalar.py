@@ -6,14 +6,14 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from . import _core
-from ._arrays import REMOTE, Array, as_vector
-from ._callbacks import add_derivative, add_function, notifier
-from ._options import COMMON, Check, check_options, choice, positive
-from ._result import Result
-from ._status import MESSAGES, STATUSES, Status
-from ._tables import split_tables
-from ._trace import Trace
+from .. import _core
+from .._input.arrays import REMOTE, Array, as_vector
+from .._input.callbacks import add_derivative, add_function, notifier
+from .._input.options import COMMON, Check, check_options, choice, positive
+from .._output.columns import split_tables
+from .._output.result import Result
+from .._output.status import MESSAGES, STATUSES, Status
+from .._trace import Trace
 
 
 def _number(label: str, value: Any) -> float:

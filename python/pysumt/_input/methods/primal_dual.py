@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import as_point, as_vector
-from .._inputs import Description
-from .._options import flag
+from ..arrays import as_point, as_vector
+from ..options import flag
+from ..problem import Description
 from .method import Method
 
 _LABEL = "options['warm_start']"

@@ -8,10 +8,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._methods.sumt import SEARCHES, WICK_SEARCHES
-from ._minimize import minimize
-from ._options import choice
-from ._table import Table
+from .._call.minimize import minimize
+from .._input.methods.sumt import SEARCHES, WICK_SEARCHES
+from .._input.options import choice
+from .table import Table
 
 COUNTING = (
     "F and G count single functions and gradients, bounds left out, as Wick (1976) does. "

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from . import _core
-from ._arrays import REMOTE, Array, as_point
-from ._inputs import Description
-from ._resources import DEFAULT_MAX_MEMORY, check_memory
-from ._result import Result
-from ._tables import split_tables
+from .. import _core
+from .._input.arrays import REMOTE, Array, as_point
+from .._input.problem import Description
+from .._output.columns import split_tables
+from .._output.result import Result
+from .resources import DEFAULT_MAX_MEMORY, check_memory
 
 ENDINGS = ("minimum", "limit", "gained", "feasible", "bound", "failed", "unbounded")
 _COUNTERS = ("reversals", "bracket_points", "refinements", "reductions")

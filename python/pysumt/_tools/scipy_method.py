@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ._methods import METHODS
-from ._minimize import minimize
-from ._options import choice
-from ._result import Result
-from ._scalar import SCALAR_METHODS, minimize_scalar
+from .._call.minimize import minimize
+from .._call.scalar import SCALAR_METHODS, minimize_scalar
+from .._input.methods import METHODS
+from .._input.options import choice
+from .._output.result import Result
 
 
 def scipy_method(name: str | None = None) -> Callable[..., Result]:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from ._arrays import FLOAT, Array, as_limits, as_vector, real_numbers
-from ._callbacks import add_derivative, add_function
-from ._options import choice, unknown
+from .arrays import FLOAT, Array, as_limits, as_vector, real_numbers
+from .callbacks import add_derivative, add_function
+from .options import choice, unknown
 
 _KEYS = ("type", "fun", "jac", "hess", "args")
 _check_type = choice("ineq", "eq")

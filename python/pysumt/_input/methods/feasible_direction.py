@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._inputs import Description
-from .._options import count
+from ..options import count
+from ..problem import Description
 from .method import Method
 
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .._inputs import Description
-from .._options import COMMON, Check
+from ..options import COMMON, Check
+from ..problem import Description
 
 
 @dataclass(frozen=True)

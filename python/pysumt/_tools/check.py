@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core, _one_call
-from ._arrays import Array
-from ._inputs import Description, describe_problem
-from ._options import between
-from ._resources import DEFAULT_MAX_MEMORY, check_memory
-from ._result import Result
+from .. import _core
+from .._call import routine
+from .._call.resources import DEFAULT_MAX_MEMORY, check_memory
+from .._input.arrays import Array
+from .._input.options import between
+from .._input.problem import Description, describe_problem
+from .._output.result import Result
 
 
 def check_derivatives(
@@ -39,7 +40,7 @@ def check_derivatives(
         check_memory(8.0 * n * (rows + n * (hess is not None or rows > 0)), DEFAULT_MAX_MEMORY, n, rows)
 
     problem = describe_problem(fun, x0, args, jac, hess, bounds, constraints, check_size)
-    variables = np.flatnonzero(_one_call.free_variables(problem))
+    variables = np.flatnonzero(routine.free_variables(problem))
     checked: list[str] = []
     mismatches: list[dict[str, Any]] = []
     for label, given, estimates, units, axes in _comparisons(problem):
@@ -76,7 +77,7 @@ def _derivatives(problem: Description, weights: Array, without: tuple[str, ...] 
     if "jac" in without and request.pop("paired", False):
         both, args, label = request["fun"]
         request["fun"] = (lambda x, *args: both(x, *args)[0], args, label)
-    request.update(x=request["x0"][_one_call.free_variables(problem)], r=1.0, weights=weights, fine=fine or None)
+    request.update(x=request["x0"][routine.free_variables(problem)], r=1.0, weights=weights, fine=fine or None)
     _core.run_routines(id(request))
     if "gradient" not in request["answer"]:
         raise ValueError("x0 must be a point where the functions are finite and keep_feasible constraints hold")

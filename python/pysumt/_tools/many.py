@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _one_call
-from ._arrays import REMOTE, Array, real_numbers
-from ._inputs import describe_problem
-from ._minimize import minimize
-from ._options import count, positive
-from ._result import Result
-from ._status import Status
+from .._call import routine
+from .._call.minimize import minimize
+from .._input.arrays import REMOTE, Array, real_numbers
+from .._input.options import count, positive
+from .._input.problem import describe_problem
+from .._output.result import Result
+from .._output.status import Status
 
 
 def sweep(
@@ -143,7 +143,7 @@ def _random_starts(problem: Any, number: int, radius: float, rng: np.random.Gene
 
     def holds(point: Array) -> Any:
         try:
-            return _one_call.evaluate(problem, point, 1.0, {"penalty": "exterior"}, 0)["inequalities"] > 0
+            return routine.evaluate(problem, point, 1.0, {"penalty": "exterior"}, 0)["inequalities"] > 0
         except Exception:  # the run from this start will meet it again, and report it
             return np.True_
 

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from scipy.optimize import HessianUpdateStrategy
 from scipy.sparse.linalg import LinearOperator
 
-from ._arrays import Array, is_vector, real_numbers
-from ._log import print_iteration
-from ._result import Result
+from .._output.log import print_iteration
+from .._output.result import Result
+from .arrays import Array, is_vector, real_numbers
 
 _POINTER = ctypes.POINTER(ctypes.c_double)
 _SIGNATURES: dict[str, tuple[str, tuple[Any, ...]]] = {

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from ._arrays import Array, as_limits, as_point, real_numbers
-from ._callbacks import add_derivative, add_function
-from ._constraints import Constraint, read_constraints
+from .arrays import Array, as_limits, as_point, real_numbers
+from .callbacks import add_derivative, add_function
+from .constraints import Constraint, read_constraints
 
 
 @dataclass(slots=True)

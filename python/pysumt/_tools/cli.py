@@ -12,13 +12,14 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from . import __version__, _progress, fidelity, problems
-from ._methods import METHODS
-from ._methods.sumt import SEARCHES
-from ._minimize import minimize
-from ._table import Table
-from .studies import STUDIES
-from .studies._report import as_json
+from .. import __version__, fidelity, problems
+from .._call.minimize import minimize
+from .._input.methods import METHODS
+from .._input.methods.sumt import SEARCHES
+from ..studies import STUDIES
+from ..studies._report import as_json
+from . import progress_bar
+from .table import Table
 
 _SUMT_FLAGS = ("line_search", "direction", "penalty", "as_listed", "r0", "r_reduction", "search_tol")
 
@@ -79,7 +80,7 @@ def _study(given: argparse.Namespace) -> bool:
     for file in (given.html, given.json, given.csv):
         if file not in (None, "-") and not Path(file).parent.is_dir():
             raise ValueError(f"the folder of {file} does not exist")
-    report = import_module(f".studies.{given.name}", __package__).run()
+    report = import_module(f"..studies.{given.name}", __package__).run()
     if "-" not in (given.json, given.csv):
         sys.stdout.write(report.as_text())
     for file, render in ((given.json, report.as_json), (given.csv, report.as_csv)):
@@ -147,7 +148,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     given = _parser().parse_args(words)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    shown = _progress.wanted.set(True)
+    shown = progress_bar.wanted.set(True)
     try:
         success = {"study": _study, "solve": _solve, "fidelity": _fidelity}[given.command](given)
         sys.stdout.flush()
@@ -161,4 +162,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     finally:
-        _progress.wanted.reset(shown)
+        progress_bar.wanted.reset(shown)

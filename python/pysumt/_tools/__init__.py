@@ -1,0 +1,1 @@
+"""What is built on `minimize` and the routines: comparisons, many solves, checks and the command."""
