@@ -3,7 +3,7 @@ module pysumt_lapack
     use pysumt_kinds, only: dp
     implicit none (type, external)
     private
-    public :: dgemv, dlasyf, dpotrf, dsyev, dsyrk, dtrsm, dtrsv
+    public :: dgemm, dgemv, dlasyf, dpotrf, dsyev, dsyrk, dtrsm, dtrsv
 
     ! allow(assumed-size)
     interface
@@ -15,6 +15,15 @@ module pysumt_lapack
             real(dp), intent(in) :: alpha, a(*), x(*), beta
             real(dp), intent(inout) :: y(*)
         end subroutine dgemv
+
+        subroutine dgemm(transa, transb, m, n, k, alpha, a, lda, b, ldb, beta, c, ldc)
+            import :: dp
+            implicit none (type, external)
+            character, intent(in) :: transa, transb
+            integer, intent(in) :: m, n, k, lda, ldb, ldc
+            real(dp), intent(in) :: alpha, a(*), b(*), beta
+            real(dp), intent(inout) :: c(*)
+        end subroutine dgemm
 
         subroutine dtrsv(uplo, trans, diag, n, a, lda, x, incx)
             import :: dp

@@ -2,7 +2,7 @@
 #include "bindings.h"
 
 #define ROUTINES(X) \
-    X(blas, dgemv, 11) X(blas, dtrsv, 8) X(blas, dsyrk, 10) X(blas, dtrsm, 11) \
+    X(blas, dgemm, 13) X(blas, dgemv, 11) X(blas, dtrsv, 8) X(blas, dsyrk, 10) X(blas, dtrsm, 11) \
     X(lapack, dpotrf, 5) X(lapack, dlasyf, 10) X(lapack, dsyev, 9)
 
 /* Every Fortran argument is an address. LIST_k(T) writes k of them, each with the prefix T. */
@@ -13,6 +13,8 @@
 #define LIST_9(T) LIST_8(T), T a9
 #define LIST_10(T) LIST_9(T), T a10
 #define LIST_11(T) LIST_10(T), T a11
+#define LIST_12(T) LIST_11(T), T a12
+#define LIST_13(T) LIST_12(T), T a13
 
 #define FORWARD(library, name, count) \
     static void (*scipy_##name)(LIST_##count(void *)); \
