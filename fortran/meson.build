@@ -1,5 +1,6 @@
 library_sources = []
 subdir('base')
+subdir('sparse')
 subdir('model')
 subdir('searches')
 subdir('scalar')

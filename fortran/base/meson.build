@@ -1,5 +1,6 @@
 library_sources += files(
   'basis.f90',
+  'compressed.f90',
   'kinds.f90',
   'lapack.f90',
   'nonnegative.f90',

@@ -2,16 +2,21 @@
 !>
 !> The rows of c are the linear ones first, then each block of nonlinear ones. A Fortran program extends this type,
 !> overrides `objective` and whichever other functions it has, and sets the matching `has_` flags.
+!> A large problem gives `sparse_linear`, sets `has_sparse_derivatives`, and overrides `sparse_jacobian` and
+!> `sparse_hessian` in place of the dense functions. A solver may ask for either form, whichever the problem has.
 module pysumt_problem
-    use pysumt_kinds, only: dp, infinity, not_a_number
+    use pysumt_compressed, only: compressed_type
+    use pysumt_kinds, only: dp, infinity, not_a_number, remote
     implicit none (type, external)
     private
-    public :: problem_type, block_type, progress_type
+    public :: problem_type, block_type, progress_type, compressed_type
 
     !> Nonlinear rows that one call evaluates.
     type :: block_type
         integer :: rows = 0
         logical :: has_jacobian = .false., has_hessian = .false.
+        !> Without a Jacobian: where its entries may be, if that is known. It needs no values.
+        type(compressed_type), allocatable :: pattern
     end type block_type
 
     !> One iteration, in the user's units. What a method lacks is NaN.
@@ -34,6 +39,8 @@ module pysumt_problem
         logical :: wants_progress = .false.
         logical :: single_precision = .false.  !! whether a function is known to compute in single precision
         logical :: aborted = .false.  !! set by a function to end the run at once
+        type(compressed_type), allocatable :: sparse_linear  !! the linear rows, in place of `linear`
+        logical :: has_sparse_derivatives = .false.
     contains
         procedure(objective_interface), deferred :: objective
         procedure :: objective_and_gradient
@@ -42,6 +49,9 @@ module pysumt_problem
         procedure :: constraints
         procedure :: jacobian
         procedure :: constraint_hessian
+        procedure :: sparse_jacobian
+        procedure :: sparse_hessian
+        procedure :: hessian_product
         procedure :: progress
         procedure :: poll
         procedure, non_overridable :: complete
@@ -84,7 +94,7 @@ contains
         real(dp), intent(in), contiguous :: x(:)
         real(dp), intent(out), contiguous :: values(:, :)
 
-        values = not_a_number
+        call hessian_from_sparse(self, 0, x, [1.0_dp], values)
     end subroutine hessian
 
     subroutine constraints(self, which, x, values)
@@ -101,8 +111,12 @@ contains
         integer, intent(in) :: which
         real(dp), intent(in), contiguous :: x(:)
         real(dp), intent(out), contiguous :: values(:, :)  !! one column for each row's gradient
+        type(compressed_type) :: matrix
 
         values = not_a_number
+        if (.not. self%has_sparse_derivatives) return
+        call self%sparse_jacobian(which, x, matrix)
+        if (matrix%is_valid(size(values, 2), size(x))) call matrix%scatter(values)
     end subroutine jacobian
 
     !> The weighted sum of the Hessians of a block's rows.
@@ -112,8 +126,68 @@ contains
         real(dp), intent(in), contiguous :: x(:), weights(:)
         real(dp), intent(out), contiguous :: values(:, :)
 
-        values = not_a_number
+        call hessian_from_sparse(self, which, x, weights, values)
     end subroutine constraint_hessian
+
+    subroutine hessian_from_sparse(self, which, x, weights, values)
+        class(problem_type), intent(inout) :: self
+        integer, intent(in) :: which
+        real(dp), intent(in), contiguous :: x(:), weights(:)
+        real(dp), intent(out), contiguous :: values(:, :)
+        type(compressed_type) :: matrix
+        real(dp) :: axis(size(x))
+        logical :: by_products
+        integer :: j
+
+        values = not_a_number
+        if (.not. self%has_sparse_derivatives) return
+        by_products = .false.
+        call self%sparse_hessian(which, x, weights, matrix, by_products)
+        if (by_products) then
+            do j = 1, size(x)
+                axis = 0
+                axis(j) = 1
+                call self%hessian_product(which, axis, values(:, j))
+            end do
+        else if (matrix%is_valid(size(x), size(x))) then
+            call matrix%scatter(values)
+        end if
+    end subroutine hessian_from_sparse
+
+    ! The sparse functions are called only if `has_sparse_derivatives` is set. `matrix` comes with the storage of some
+    ! earlier call, which may be used again. Its pattern may change between calls. A malformed one counts as NaN.
+
+    !> A row of `matrix` for each of the block's.
+    subroutine sparse_jacobian(self, which, x, matrix)
+        class(problem_type), intent(inout) :: self
+        integer, intent(in) :: which
+        real(dp), intent(in), contiguous :: x(:)
+        type(compressed_type), intent(inout) :: matrix
+
+        matrix = compressed_type()
+    end subroutine sparse_jacobian
+
+    !> As `constraint_hessian`, with both triangles. Block 0 is the objective, whose one weight is 1.
+    !> To give products in place of a matrix, set `by_products`, and keep what `hessian_product` will need.
+    subroutine sparse_hessian(self, which, x, weights, matrix, by_products)
+        class(problem_type), intent(inout) :: self
+        integer, intent(in) :: which
+        real(dp), intent(in), contiguous :: x(:), weights(:)
+        type(compressed_type), intent(inout) :: matrix
+        logical, intent(inout) :: by_products  !! false on entry
+
+        matrix = compressed_type()
+    end subroutine sparse_hessian
+
+    !> Multiplies by the Hessian that `sparse_hessian` was last asked for with this block.
+    subroutine hessian_product(self, which, vector, values)
+        class(problem_type), intent(inout) :: self
+        integer, intent(in) :: which
+        real(dp), intent(in), contiguous :: vector(:)
+        real(dp), intent(out), contiguous :: values(:)
+
+        values = not_a_number
+    end subroutine hessian_product
 
     !> Called after each iteration if `wants_progress` is set.
     subroutine progress(self, x, state, halt)
@@ -130,7 +204,7 @@ contains
         class(problem_type), intent(inout) :: self
     end subroutine poll
 
-    !> Allocates what the user left out.
+    !> Allocates what the user left out, and makes remote limits infinite. No later code knows of those.
     subroutine complete(self, n)
         class(problem_type), intent(inout) :: self
         integer, intent(in) :: n
@@ -139,11 +213,22 @@ contains
         if (.not. allocated(self%blocks)) allocate (self%blocks(0))
         rows = sum(self%blocks%rows)
         if (associated(self%linear)) rows = rows + size(self%linear, 2)
+        if (allocated(self%sparse_linear)) rows = rows + self%sparse_linear%row_count()
         if (.not. allocated(self%lower)) allocate (self%lower(n), source=-infinity)
         if (.not. allocated(self%upper)) allocate (self%upper(n), source=infinity)
         if (.not. allocated(self%row_lower)) allocate (self%row_lower(rows), source=-infinity)
         if (.not. allocated(self%row_upper)) allocate (self%row_upper(rows), source=infinity)
         if (.not. allocated(self%keep_feasible)) allocate (self%keep_feasible(rows), source=.false.)
+        call drop_remote(self%lower, self%upper)
+        call drop_remote(self%row_lower, self%row_upper)
     end subroutine complete
+
+    elemental subroutine drop_remote(lower, upper)
+        real(dp), intent(inout) :: lower, upper
+
+        if (lower == upper) return
+        if (lower <= -remote) lower = -infinity
+        if (upper >= remote) upper = infinity
+    end subroutine drop_remote
 
 end module pysumt_problem
