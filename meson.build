@@ -46,4 +46,10 @@ endif
 
 if get_option('example')
   subdir('examples/fortran')
+  executable(
+    'released',
+    'tests/released/program.f90',
+    fortran_args: modern_flags,
+    dependencies: [pysumt_dep, fortran.find_library('lapack'), fortran.find_library('blas')],
+  )
 endif
