@@ -1,1 +1,15 @@
-library_sources += files()
+library_sources += files(
+  'assembly.f90',
+  'equilibration.f90',
+  'factors.f90',
+  'front.f90',
+  'graph.f90',
+  'ldl.f90',
+  'minimum_degree.f90',
+  'multifrontal.f90',
+  'plan.f90',
+  'storage.f90',
+  'sweeps.f90',
+  'tree.f90',
+  'watcher.f90',
+)

@@ -1,0 +1,119 @@
+!> Factors sparse symmetric indefinite matrices as L D L^T, counts their negative eigenvalues, and solves with them.
+!> A pattern is analysed once, and then factored with any number of sets of values.
+module pysumt_ldl
+    use pysumt_kinds, only: dp
+    use pysumt_factors, only: factors_type
+    use pysumt_graph, only: graph_type, build_graph
+    use pysumt_minimum_degree, only: order_by_degree
+    use pysumt_multifrontal, only: factor_fronts, pivoting_type
+    use pysumt_plan, only: plan_type, cost_type, complete_plan
+    use pysumt_storage, only: workspace_type, bytes_needed
+    use pysumt_sweeps, only: solve_one, solve_many
+    use pysumt_tree, only: grow_tree
+    use pysumt_watcher, only: watcher_type, LDL_DONE, LDL_SINGULAR, LDL_NO_MEMORY, LDL_INTERRUPTED
+    implicit none (type, external)
+    private
+    public :: ldl_type, watcher_type, LDL_DONE, LDL_SINGULAR, LDL_NO_MEMORY, LDL_INTERRUPTED
+
+    !> From the fastest that refinement can usually mend, to one that is as stable as a dense factorization.
+    type(pivoting_type), parameter :: strictness(3) = [pivoting_type(1e-4_dp, 8), pivoting_type(1e-2_dp, 64), &
+                                                       pivoting_type(0.3_dp, 256)]
+
+    type :: ldl_type
+        private
+        type(plan_type) :: plan
+        type(factors_type) :: factors
+        type(workspace_type) :: space
+        type(cost_type), public :: spent
+        integer :: level = 1  !! of strictness
+    contains
+        procedure :: analyse, predicted_bytes, predicted_flops, factor, tighten
+        procedure, private :: solve_vector, solve_matrix
+        generic :: solve => solve_vector, solve_matrix
+    end type ldl_type
+
+contains
+
+    !> Column j of the lower triangle holds rows(starts(j):starts(j + 1) - 1): its diagonal and others, in any order and
+    !> each once. Rows after the first `primal` are constraints.
+    subroutine analyse(self, starts, rows, primal, watcher, status)
+        class(ldl_type), intent(inout) :: self
+        integer, intent(in), contiguous :: starts(:), rows(:)
+        integer, intent(in) :: primal
+        class(watcher_type), intent(inout) :: watcher
+        integer, intent(out) :: status
+        type(graph_type) :: graph
+        integer, allocatable :: order(:), partner(:)
+
+        self%plan = plan_type()
+        self%factors = factors_type()
+        self%space = workspace_type()
+        call build_graph(starts, rows, graph, status)
+        if (status == LDL_DONE) call order_by_degree(graph, watcher, order, status)
+        if (status == LDL_DONE) allocate (partner(graph%n), source=0)
+        if (status == LDL_DONE) call grow_tree(graph, order, partner, self%plan%tree, status)
+        graph = graph_type()
+        if (status == LDL_DONE) call complete_plan(starts, rows, watcher, self%plan, status)
+    end subroutine analyse
+
+    !> The memory that factoring takes if no pivot is delayed. `analyse` allocates only the plan's part of it.
+    pure real(dp) function predicted_bytes(self)
+        class(ldl_type), intent(in) :: self
+
+        predicted_bytes = bytes_needed(self%plan, self%plan%cost)
+    end function predicted_bytes
+
+    pure real(dp) function predicted_flops(self)
+        class(ldl_type), intent(in) :: self
+
+        predicted_flops = self%plan%cost%flops
+    end function predicted_flops
+
+    !> `values` are in the order of the rows that were analysed. `negative` is -1 unless the status is LDL_DONE.
+    !> A matrix with an entry that is not finite counts as singular.
+    subroutine factor(self, values, max_bytes, watcher, negative, status)
+        class(ldl_type), intent(inout) :: self
+        real(dp), intent(in), contiguous :: values(:)
+        real(dp), intent(in) :: max_bytes
+        class(watcher_type), intent(inout) :: watcher
+        integer, intent(out) :: negative, status
+
+        call factor_fronts(self%plan, values, strictness(self%level), max_bytes, watcher, self%factors, self%space, &
+                           self%spent, status)
+        negative = merge(self%factors%negative, -1, status == LDL_DONE)
+    end subroutine factor
+
+    !> Makes later factorizations more stable, and slower. False if they are as stable as can be.
+    logical function tighten(self)
+        class(ldl_type), intent(inout) :: self
+
+        tighten = self%level < size(strictness)
+        if (tighten) self%level = self%level + 1
+    end function tighten
+
+    subroutine solve_vector(self, b)
+        class(ldl_type), intent(inout) :: self
+        real(dp), intent(inout), contiguous :: b(:)
+
+        call solve_one(self%plan, self%factors, b)
+    end subroutine solve_vector
+
+    !> Solves for all columns of b in one pass over the factors, or one by one if there is no room for a copy of them.
+    subroutine solve_matrix(self, b)
+        class(ldl_type), intent(inout) :: self
+        real(dp), intent(inout), contiguous :: b(:, :)
+        real(dp), allocatable :: x(:, :), y(:, :)
+        integer :: side, failure
+
+        failure = 1
+        if (size(b, 2) > 1) allocate (x(size(b, 2), size(b, 1)), y(size(b, 2), self%factors%tallest), stat=failure)
+        if (failure == 0) then
+            call solve_many(self%plan, self%factors, b, x, y)
+        else
+            do side = 1, size(b, 2)
+                call solve_one(self%plan, self%factors, b(:, side))
+            end do
+        end if
+    end subroutine solve_matrix
+
+end module pysumt_ldl
