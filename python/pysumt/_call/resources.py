@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-import threading
+import ctypes
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
 
 import numpy as np
+import scipy
+
+from .. import _core
 
 DEFAULT_MAX_MEMORY = 4 * 2**30
 _WORTH_A_TRIAL = 2**22
@@ -39,39 +42,25 @@ def _in_words(size: float) -> str:
 
 
 @cache
-def _blas_libraries() -> list[Any]:
+def restrain_blas_threads() -> None:
+    """Let the compiled core hold SciPy's OpenBLAS to one thread during its own mid-sized calls.
+
+    Only a pool of OpenBLAS's own threads can fight with NumPy's; other libraries share one. The core calls OpenBLAS
+    directly, because threadpoolctl gives its setter to one thread at a time, and would then ignore the user's.
+    """
     from threadpoolctl import ThreadpoolController
 
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+    pools = ThreadpoolController().select(internal_api="openblas").lib_controllers
+    pools = [pool for pool in pools if pool.threading_layer == "pthreads"]
+    # A wheel keeps its library in scipy.libs or scipy/.dylibs. Other builds of SciPy share the system's.
+    folder = os.path.realpath(os.path.dirname(scipy.__file__))
+    for pool in ([pool for pool in pools if pool.filepath.startswith(folder)] or pools)[:1]:
+        getter = next(name for name in pool.check_symbols if hasattr(pool.dynlib, name))
+        controls = pool.dynlib[getter], pool.dynlib[getter.replace("_get_", "_set_")]
+        ctypes.CDLL(_core.__file__).pysumt_use_thread_controls(*controls)
 
 
-class _SingleThreaded:
-    """Holds BLAS to one thread while any solve asks for it, and then restores the user's setting.
-
-    NumPy and SciPy each bring a thread pool, and on mid-sized matrices the two fight for the cores.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.RLock()
-        self._users = 0
-        self._settings: list[tuple[Any, int]] = []
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        try:
-            with self._lock:
-                self._users += 1
-                if self._users == 1:
-                    self._settings = [(blas, blas.get_num_threads()) for blas in _blas_libraries()]
-                    for blas, _ in self._settings:
-                        blas.set_num_threads(1)
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if self._users == 0:
-                    for blas, threads in self._settings:
-                        blas.set_num_threads(threads)
-
-
-single_threaded_blas = _SingleThreaded()
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    restrain_blas_threads()
+    yield
