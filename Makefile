@@ -12,7 +12,7 @@ study: .venv/installed
 	pysumt study wick
 
 test: .venv/installed .venv/test
-	tools/need lapack
+	tools/need lapack chromium
 	pytest
 
 lint: .venv/test
@@ -23,7 +23,7 @@ lint: .venv/test
 
 # The same tests against a build with -fcheck=all.
 test-checked: .venv/test
-	tools/need gfortran lapack
+	tools/need gfortran lapack chromium
 	$(INSTALL) --no-build-isolation --no-deps --upgrade --target build/checked/site \
 		-Cbuild-dir=build/checked/meson -Csetup-args=-Dchecks=true -Csetup-args=-Dbuildtype=debugoptimized .
 	PYTHONPATH=$(CURDIR)/build/checked/site pytest
@@ -36,12 +36,13 @@ audit: .venv/test
 benchmarks: .venv/installed .venv/benchmarks
 	python benchmarks/run_all.py
 
-# An sdist, and from it a wheel that carries its own Fortran runtime.
+# An sdist, and from it a wheel that carries its own Fortran runtime, with its notices.
 dist: .venv/dist
 	tools/need gfortran
 	rm -rf dist build/dist
 	python -m build --outdir build/dist
 	auditwheel repair --wheel-dir dist build/dist/*.whl
+	python tools/add_notices.py dist/*.whl
 	cp build/dist/*.tar.gz dist/
 
 clean:
