@@ -2,15 +2,13 @@
 
 import ctypes
 import math
-import subprocess
-import sys
-from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
 import scipy.optimize
 from awkward import basin, basin_gradient
+from fortran_build import output_of
 from numba import types
 
 import pysumt
@@ -112,13 +110,7 @@ def test_ctypes_pointers():
         pysumt.minimize(cosine, [1.0])
 
 
-def test_fortran_program(tmp_path):
-    meson = [sys.executable, "-m", "mesonbuild.mesonmain"]
-    root = Path(__file__).parent.parent
-    subprocess.run(
-        [*meson, "setup", tmp_path, root, "-Dpython=false", "-Dexample=true", "-Dbuildtype=plain"], check=True
-    )
-    subprocess.run([*meson, "compile", "-C", tmp_path], check=True)
-    lines = subprocess.run(tmp_path / "examples/fortran/disc", check=True, capture_output=True, text=True).stdout
+def test_fortran_program():
+    lines = output_of("examples/fortran/disc")
     found = np.array([line.split()[1:] for line in lines.splitlines()], float)
     assert found == pytest.approx(np.array([[-3, -4, -26]] * 2) / math.sqrt(26), abs=1e-5)

@@ -13,4 +13,14 @@
 
 int pysumt_load_lapack(void);
 
+/* A user's matrix. `source` is a contiguous float64 array, or the tuple that `sparse_parts` in Python makes. */
+typedef struct {
+    PyObject *source, *label;
+    npy_intp rows, columns;
+} Matrix;
+
+/* These return -1, with an exception set, if a matrix is malformed or memory runs out. */
+int pysumt_scatter(const Matrix *matrix, double *dense);
+int pysumt_compress(const Matrix *stack, Py_ssize_t count, int must_be_finite, void *compressed);
+
 #endif

@@ -1,18 +1,19 @@
 !> A user's function as Fortran calls it: a Python callable through the trampoline, or compiled code directly.
 module pysumt_callback
-    use, intrinsic :: iso_c_binding, only: c_associated, c_double, c_f_procpointer, c_funptr, c_int, c_null_funptr, &
-        c_null_ptr, c_ptr
+    use, intrinsic :: iso_c_binding, only: c_associated, c_char, c_double, c_f_procpointer, c_funptr, c_int, c_loc, &
+        c_null_char, c_null_funptr, c_null_ptr, c_ptr
+    use pysumt_compressed, only: compressed_type
     use pysumt_kinds, only: dp, not_a_number
     use pysumt_request, only: request_type
     implicit none (type, external)
     private
     public :: session_type, begin_session, release_interpreter, acquire_interpreter, poll_interpreter
-    public :: callback_type, callback_named
+    public :: callback_type, callback_named, multiply_kept
 
     !> The state of one entry from Python. Once `failed` is not zero an exception is pending, and no call is made.
     type, bind(c) :: session_type
-        type(c_ptr) :: released, coerce
-        real(c_double) :: next_poll
+        type(c_ptr) :: released
+        real(c_double) :: next_poll, max_memory
         integer(c_int) :: failed, single_precision
     end type session_type
 
@@ -20,7 +21,7 @@ module pysumt_callback
         type(c_ptr) :: python = c_null_ptr
         type(c_funptr) :: compiled = c_null_funptr
     contains
-        procedure, non_overridable :: given, of_scalar, number, vector, matrix, pair
+        procedure, non_overridable :: given, of_scalar, number, vector, matrix, sparse_matrix, pair
     end type callback_type
 
     ! allow(assumed-size)
@@ -70,6 +71,33 @@ module pysumt_callback
             real(c_double), intent(in) :: x(*)
             real(c_double), intent(out) :: f, gradient(*)
         end subroutine pysumt_call_paired
+
+        integer(c_int) function pysumt_call_sparse(session, python, n, x, m, weights, rows, compressed, keeper) bind(c)
+            import :: c_double, c_int, c_ptr, session_type
+            implicit none (type, external)
+            type(session_type), intent(inout) :: session
+            type(c_ptr), value :: python, compressed, keeper
+            integer(c_int), value :: n, m, rows
+            real(c_double), intent(in) :: x(*)
+            real(c_double), intent(in), optional :: weights(*)
+        end function pysumt_call_sparse
+
+        subroutine pysumt_multiply(session, keeper, n, vector, values) bind(c)
+            import :: c_double, c_int, c_ptr, session_type
+            implicit none (type, external)
+            type(session_type), intent(inout) :: session
+            type(c_ptr), value :: keeper
+            integer(c_int), value :: n
+            real(c_double), intent(in) :: vector(*)
+            real(c_double), intent(out) :: values(*)
+        end subroutine pysumt_multiply
+
+        subroutine pysumt_refuse(session, reason) bind(c)
+            import :: c_char, session_type
+            implicit none (type, external)
+            type(session_type), intent(inout) :: session
+            character(kind=c_char), intent(in) :: reason(*)
+        end subroutine pysumt_refuse
     end interface
 
     ! allow(assumed-size)
@@ -178,6 +206,62 @@ contains
 
         call fill(self, session, x, 2, size(values, 2), size(values, 1), values, weights)
     end subroutine matrix
+
+    !> With `keeper` and `by_products`, an answer that is an operator is kept in that dict for `multiply_kept`.
+    subroutine sparse_matrix(self, session, x, rows, compressed, weights, keeper, by_products)
+        class(callback_type), intent(in) :: self
+        type(session_type), intent(inout) :: session
+        real(dp), intent(in), contiguous :: x(:)
+        integer, intent(in) :: rows
+        type(compressed_type), intent(inout), target :: compressed
+        real(dp), intent(in), contiguous, optional :: weights(:)
+        type(request_type), intent(in), optional :: keeper
+        logical, intent(inout), optional :: by_products
+        type(c_ptr) :: dict
+        integer :: m, kept
+
+        if (c_associated(self%python)) then
+            m = 0
+            if (present(weights)) m = size(weights)
+            dict = c_null_ptr
+            if (present(keeper)) dict = keeper%dict
+            kept = pysumt_call_sparse(session, self%python, size(x), x, m, weights, rows, c_loc(compressed), dict)
+            if (present(by_products)) by_products = kept /= 0
+        else
+            call compress_compiled(self, session, x, rows, compressed, weights)
+        end if
+        if (session%failed /= 0) compressed = compressed_type()
+    end subroutine sparse_matrix
+
+    subroutine compress_compiled(self, session, x, rows, compressed, weights)
+        class(callback_type), intent(in) :: self
+        type(session_type), intent(inout) :: session
+        real(dp), intent(in), contiguous :: x(:)
+        integer, intent(in) :: rows
+        type(compressed_type), intent(inout) :: compressed
+        real(dp), intent(in), contiguous, optional :: weights(:)
+        real(dp), allocatable :: dense(:, :)
+        integer :: failure
+        logical :: failed
+
+        failure = 1
+        if (8.0_dp*size(x)*rows <= session%max_memory) allocate (dense(size(x), rows), stat=failure)
+        failed = failure /= 0
+        if (.not. failed) call self%matrix(session, x, dense, weights)
+        if (.not. failed) call compressed%compress(dense, failed)
+        if (failed) call pysumt_refuse(session, "a compiled jac or hess fills a dense matrix, which does not fit in " &
+            //"memory or in options['max_memory']. Return a sparse matrix from Python instead."//c_null_char)
+    end subroutine compress_compiled
+
+    subroutine multiply_kept(session, keeper, vector, values)
+        type(session_type), intent(inout) :: session
+        type(request_type), intent(in) :: keeper
+        real(dp), intent(in), contiguous :: vector(:)
+        real(dp), intent(out), contiguous :: values(:)
+
+        call pysumt_multiply(session, keeper%dict, size(vector), vector, values)
+        if (session%failed /= 0) values = not_a_number
+    end subroutine multiply_kept
 
     subroutine fill(self, session, x, rank, rows, columns, values, weights)
         class(callback_type), intent(in) :: self

@@ -31,9 +31,28 @@ const double *pysumt_array(PyObject *value, Py_ssize_t *size)
     return PyArray_DATA(array);
 }
 
-void pysumt_no_memory(void)
+/* The reason may be empty. */
+void pysumt_no_memory(const char *reason)
 {
-    if (!PyErr_Occurred()) PyErr_SetString(PyExc_MemoryError, "the solver could not allocate its work arrays");
+    if (PyErr_Occurred()) return;
+    PyErr_SetString(PyExc_MemoryError, *reason ? reason : "the solver could not allocate its work arrays");
+}
+
+/* Stacks a list of (source, label, rows) in one compressed_type. */
+int pysumt_stack(PyObject *list, int columns, void *compressed)
+{
+    if (PyErr_Occurred()) return -1;
+    Py_ssize_t count = PyList_GET_SIZE(list);
+    Matrix *stack = PyMem_New(Matrix, count);
+    int failed = !stack;
+    if (failed) PyErr_NoMemory();
+    for (Py_ssize_t k = 0; k < count && !failed; k++) {
+        stack[k].columns = columns;
+        failed = !PyArg_ParseTuple(PyList_GET_ITEM(list, k), "OUn", &stack[k].source, &stack[k].label, &stack[k].rows);
+    }
+    failed = failed || pysumt_compress(stack, count, 1, compressed);
+    PyMem_Free(stack);
+    return -failed;
 }
 
 static PyObject *store(PyObject *dict, const char *name, PyObject *value)

@@ -19,6 +19,7 @@ support = custom_target(
 
 binding_sources += files(
   'exchange.c',
+  'matrices.c',
   'scipy_lapack.c',
   'trampoline.c',
   'request.f90',

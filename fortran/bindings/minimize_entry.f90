@@ -50,7 +50,7 @@ subroutine run_minimize(id)
     call minimize(problem, problem%x0, solver, result)
     call acquire_interpreter(problem%session)
 
-    if (result%status == OUT_OF_MEMORY) call raise_memory_error()
+    if (result%status == OUT_OF_MEMORY) call raise_memory_error(result%message)
     if (result%status == OUT_OF_MEMORY .or. result%status == ABORTED) return
     answer = request%section("answer")
     call answer%put("x", result%x)

@@ -1,8 +1,9 @@
 !> A problem whose data and functions come from Python.
 module pysumt_python_problem
-    use pysumt_callback, only: begin_session, callback_named, callback_type, poll_interpreter, session_type
+    use pysumt_callback, only: begin_session, callback_named, callback_type, multiply_kept, poll_interpreter, &
+        session_type
     use pysumt_kinds, only: dp
-    use pysumt_problem, only: problem_type, progress_type
+    use pysumt_problem, only: compressed_type, problem_type, progress_type
     use pysumt_request, only: request_type
     implicit none (type, external)
     private
@@ -10,6 +11,7 @@ module pysumt_python_problem
 
     type :: functions_type
         type(callback_type) :: fun, jac, hess
+        type(request_type) :: part  !! the dict that holds them
     end type functions_type
 
     type, extends(problem_type) :: python_problem_type
@@ -21,6 +23,7 @@ module pysumt_python_problem
         procedure :: load
         procedure :: objective, objective_and_gradient, gradient, hessian
         procedure :: constraints, jacobian, constraint_hessian, progress, poll
+        procedure :: sparse_jacobian, sparse_hessian, hessian_product
     end type python_problem_type
 
 contains
@@ -46,6 +49,9 @@ contains
         if (associated(values)) self%keep_feasible = values /= 0
         call request%view("linear", values)
         if (associated(values)) self%linear(1:size(self%x0), 1:size(values)/size(self%x0)) => values
+        call request%get_matrix("sparse_linear", size(self%x0), self%sparse_linear, self%aborted)
+        call request%get("max_memory", self%session%max_memory)
+        self%has_sparse_derivatives = .true.
         k = request%length("blocks")
         allocate (self%blocks(k), self%functions(0:k))
         self%functions(0) = functions_in(request)
@@ -54,6 +60,7 @@ contains
         do k = 1, size(self%blocks)
             part = request%item("blocks", k)
             call part%get("rows", self%blocks(k)%rows)
+            call part%get_matrix("pattern", size(self%x0), self%blocks(k)%pattern, self%aborted)
             self%functions(k) = functions_in(part)
             self%blocks(k)%has_jacobian = self%functions(k)%jac%given()
             self%blocks(k)%has_hessian = self%functions(k)%hess%given()
@@ -66,7 +73,7 @@ contains
         type(request_type), intent(in) :: request
 
         functions_in = functions_type(callback_named(request, "fun"), callback_named(request, "jac"), &
-                                      callback_named(request, "hess"))
+                                      callback_named(request, "hess"), request)
     end function functions_in
 
     subroutine note_outcome(self)
@@ -142,6 +149,43 @@ contains
         call self%functions(which)%hess%matrix(self%session, x, values, weights)
         call note_outcome(self)
     end subroutine constraint_hessian
+
+    subroutine sparse_jacobian(self, which, x, matrix)
+        class(python_problem_type), intent(inout) :: self
+        integer, intent(in) :: which
+        real(dp), intent(in), contiguous :: x(:)
+        type(compressed_type), intent(inout) :: matrix
+
+        call self%functions(which)%jac%sparse_matrix(self%session, x, self%blocks(which)%rows, matrix)
+        call note_outcome(self)
+    end subroutine sparse_jacobian
+
+    subroutine sparse_hessian(self, which, x, weights, matrix, by_products)
+        class(python_problem_type), intent(inout) :: self
+        integer, intent(in) :: which
+        real(dp), intent(in), contiguous :: x(:), weights(:)
+        type(compressed_type), intent(inout) :: matrix
+        logical, intent(inout) :: by_products
+
+        associate (hess => self%functions(which)%hess, keeper => self%functions(which)%part)
+            if (which == 0) then
+                call hess%sparse_matrix(self%session, x, size(x), matrix, keeper=keeper, by_products=by_products)
+            else
+                call hess%sparse_matrix(self%session, x, size(x), matrix, weights, keeper, by_products)
+            end if
+        end associate
+        call note_outcome(self)
+    end subroutine sparse_hessian
+
+    subroutine hessian_product(self, which, vector, values)
+        class(python_problem_type), intent(inout) :: self
+        integer, intent(in) :: which
+        real(dp), intent(in), contiguous :: vector(:)
+        real(dp), intent(out), contiguous :: values(:)
+
+        call multiply_kept(self%session, self%functions(which)%part, vector, values)
+        call note_outcome(self)
+    end subroutine hessian_product
 
     !> Python takes one vector, the figures followed by x, and answers 1 to stop.
     subroutine progress(self, x, state, halt)

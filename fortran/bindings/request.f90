@@ -4,18 +4,19 @@
 !> Fortran. None of this may be used while the GIL is released.
 module pysumt_request
     use, intrinsic :: iso_c_binding, only: c_associated, c_char, c_double, c_f_pointer, c_int, c_intptr_t, &
-        c_null_char, c_null_ptr, c_ptr
+        c_loc, c_null_char, c_null_ptr, c_ptr
     use, intrinsic :: iso_fortran_env, only: int64
+    use pysumt_compressed, only: compressed_type
     use pysumt_kinds, only: dp
     use pysumt_table, only: table_type
     implicit none (type, external)
     private
-    public :: request_type, request_at, raise_memory_error
+    public :: request_type, request_at, raise_memory_error, make_room
 
     type :: request_type
         type(c_ptr) :: dict = c_null_ptr
     contains
-        procedure :: find, has, address, view, length, item, section, get_choice
+        procedure :: find, has, address, view, length, item, section, get_choice, get_matrix
         procedure, private :: get_real, get_integer, get_logical, get_text, get_vector
         generic :: get => get_real, get_integer, get_logical, get_text, get_vector
         procedure, private :: put_real, put_integer, put_logical, put_text, put_vector, put_matrix, put_table
@@ -70,9 +71,18 @@ module pysumt_request
             integer(c_intptr_t), intent(out) :: length
         end function pysumt_array
 
-        subroutine raise_memory_error() bind(c, name="pysumt_no_memory")
+        subroutine pysumt_no_memory(reason) bind(c)
+            import :: c_char
             implicit none (type, external)
-        end subroutine raise_memory_error
+            character(kind=c_char), intent(in) :: reason(*)
+        end subroutine pysumt_no_memory
+
+        integer(c_int) function pysumt_stack(list, columns, compressed) bind(c)
+            import :: c_int, c_ptr
+            implicit none (type, external)
+            type(c_ptr), value :: list, compressed
+            integer(c_int), value :: columns
+        end function pysumt_stack
 
         subroutine pysumt_put_real(dict, name, number) bind(c)
             import :: c_char, c_double, c_ptr
@@ -116,6 +126,30 @@ module pysumt_request
     end interface
 
 contains
+
+    subroutine raise_memory_error(reason)
+        character(*), intent(in), optional :: reason
+
+        if (present(reason)) call pysumt_no_memory(reason//c_null_char)
+        call pysumt_no_memory(c_null_char)
+    end subroutine raise_memory_error
+
+    !> Lets matrices.c size the compressed_type that it is to fill. The result is not zero if memory ran out.
+    integer(c_int) function make_room(compressed, rows, entries, starts, columns, values) bind(c, name="pysumt_room")
+        type(c_ptr), value :: compressed
+        integer(c_intptr_t), value :: rows, entries
+        type(c_ptr), intent(out) :: starts, columns, values
+        type(compressed_type), pointer :: matrix
+        logical :: failed
+
+        call c_f_pointer(compressed, matrix)
+        call matrix%make_room(int(rows), max(1_int64, int(entries, int64)), failed)
+        make_room = merge(1, 0, failed)
+        if (failed) return
+        starts = c_loc(matrix%starts)
+        columns = c_loc(matrix%columns)
+        values = c_loc(matrix%values)
+    end function make_room
 
     !> The dict whose id() an entry point was given.
     type(request_type) function request_at(id)
@@ -267,6 +301,19 @@ contains
         call self%view(name, shared)
         if (associated(shared)) values = shared
     end subroutine get_vector
+
+    !> The matrices in a list, one below the other. If one is malformed, its exception is set.
+    subroutine get_matrix(self, name, width, matrix, failed)
+        class(request_type), intent(in) :: self
+        character(*), intent(in) :: name
+        integer, intent(in) :: width
+        type(compressed_type), allocatable, target, intent(out) :: matrix
+        logical, intent(inout) :: failed
+
+        if (.not. self%has(name)) return
+        allocate (matrix)
+        if (pysumt_stack(self%find(name), width, c_loc(matrix)) /= 0) failed = .true.
+    end subroutine get_matrix
 
     subroutine put_real(self, name, number)
         class(request_type), intent(in) :: self

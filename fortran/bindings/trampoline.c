@@ -12,11 +12,13 @@
 /* The twin of session_type in callback.f90. */
 typedef struct {
     PyThreadState *released; /* not NULL while the GIL is given up */
-    PyObject *coerce;        /* converts an unusual answer to an array, or raises */
-    double next_poll;
+    double next_poll, max_memory;
     int failed;
     int single_precision;
 } Session;
+
+/* From answers.py: they convert an answer that is not a plain array, or raise. */
+static PyObject *coerce, *coerce_matrix;
 
 static void enter(Session *session)
 {
@@ -31,13 +33,22 @@ static void leave(Session *session)
 
 void pysumt_begin(Session *session)
 {
-    static PyObject *coerce;
-    if (!coerce && pysumt_load_lapack() == 0) {
-        PyObject *module = PyImport_ImportModule("pysumt._input.callbacks");
-        coerce = module ? PyObject_GetAttrString(module, "coerce") : NULL;
+    if (!coerce_matrix && pysumt_load_lapack() == 0) {
+        PyObject *module = PyImport_ImportModule("pysumt._input.answers");
+        if (module) coerce = PyObject_GetAttrString(module, "coerce");
+        if (module && coerce) coerce_matrix = PyObject_GetAttrString(module, "coerce_matrix");
         Py_XDECREF(module);
     }
-    *session = (Session){.coerce = coerce, .failed = !coerce};
+    *session = (Session){.max_memory = INFINITY, .failed = !coerce_matrix};
+}
+
+/* Ends the session with a MemoryError. */
+void pysumt_refuse(Session *session, const char *reason)
+{
+    if (session->failed) return;
+    enter(session);
+    PyErr_SetString(PyExc_MemoryError, reason);
+    leave(session);
 }
 
 void pysumt_release(Session *session)
@@ -118,6 +129,28 @@ static PyArrayObject *plain_array(PyObject *answer, npy_intp rows, npy_intp colu
     return array;
 }
 
+/* Takes an array of real numbers, or NULL, and gives it as contiguous float64. */
+static PyObject *as_doubles(Session *session, PyArrayObject *array)
+{
+    if (!array || (PyArray_TYPE(array) == NPY_DOUBLE && PyArray_ISCARRAY_RO(array))) return (PyObject *)array;
+    if (PyArray_TYPE(array) == NPY_FLOAT) session->single_precision = 1;
+    PyObject *converted = PyArray_FROM_OTF((PyObject *)array, NPY_DOUBLE, NPY_ARRAY_IN_ARRAY | NPY_ARRAY_FORCECAST);
+    Py_DECREF(array);
+    return converted;
+}
+
+/* The source of a Matrix; or, if products will do and the answer is an operator, the function that multiplies. */
+static PyObject *matrix_source(Session *session, PyObject *label, PyObject *answer, int rows, int columns, int products)
+{
+    PyObject *source = (PyObject *)plain_array(answer, rows, columns);
+    if (!source && !PyErr_Occurred()) {
+        source = PyObject_CallFunction(coerce_matrix, "OO(ii)di", answer, label, rows, columns, session->max_memory, products);
+    }
+    if (source && PyArray_Check(source)) return as_doubles(session, (PyArrayObject *)source);
+    if (source && PyTuple_Check(source) && PyTuple_GET_ITEM(source, 4) == Py_True) session->single_precision = 1;
+    return source;
+}
+
 /* Copies an answer to `out`. Its rank is 0, 1 (rows entries) or 2 (rows by columns). */
 static void unpack(Session *session, PyObject *function, PyObject *answer, int rank, int rows, int columns, double *out)
 {
@@ -125,21 +158,16 @@ static void unpack(Session *session, PyObject *function, PyObject *answer, int r
         *out = PyFloat_AS_DOUBLE(answer);
         return;
     }
-    PyArrayObject *array = plain_array(answer, rows, columns);
-    if (!array && !PyErr_Occurred()) {
-        PyObject *shape = Py_BuildValue(rank == 0 ? "()" : rank == 1 ? "(i)" : "(ii)", rows, columns);
-        if (!shape) return;
-        array = (PyArrayObject *)PyObject_CallFunction(session->coerce, "OON", answer, PyTuple_GET_ITEM(function, 2), shape);
+    PyObject *label = PyTuple_GET_ITEM(function, 2), *source;
+    if (rank == 2) {
+        source = matrix_source(session, label, answer, rows, columns, 0);
+    } else {
+        source = (PyObject *)plain_array(answer, rows, 1);
+        if (!source && !PyErr_Occurred()) source = PyObject_CallFunction(coerce, rank ? "OO(i)" : "OO()", answer, label, rows);
+        source = as_doubles(session, (PyArrayObject *)source);
     }
-    if (!array) return;
-    if (PyArray_TYPE(array) == NPY_FLOAT) session->single_precision = 1;
-    if (PyArray_TYPE(array) != NPY_DOUBLE || !PyArray_ISCARRAY_RO(array)) {
-        PyObject *converted = PyArray_FROM_OTF((PyObject *)array, NPY_DOUBLE, NPY_ARRAY_IN_ARRAY | NPY_ARRAY_FORCECAST);
-        Py_DECREF(array);
-        if (!(array = (PyArrayObject *)converted)) return;
-    }
-    memcpy(out, PyArray_DATA(array), (size_t)rows * columns * sizeof *out);
-    Py_DECREF(array);
+    if (source) pysumt_scatter(&(Matrix){source, label, rows, columns}, out);
+    Py_XDECREF(source);
 }
 
 void pysumt_call(Session *session, PyObject *function, int n, const double *x, int m, const double *weights, int rank,
@@ -168,5 +196,40 @@ void pysumt_call_paired(Session *session, PyObject *function, int n, const doubl
     if (!PyErr_Occurred()) unpack(session, function, PyTuple_GET_ITEM(pair, 1), n < 0 ? 0 : 1, n < 0 ? 1 : n, 1, gradient);
     Py_XDECREF(pair);
     Py_XDECREF(answer);
+    leave(session);
+}
+
+/* Calls a function that returns a matrix, and fills a compressed_type. If `keeper` is a dict and the answer is an
+ * operator, that is kept there under "product", for pysumt_multiply, and the result is 1. */
+int pysumt_call_sparse(Session *session, PyObject *function, int n, const double *x, int m, const double *weights,
+                       int rows, void *compressed, PyObject *keeper)
+{
+    if (session->failed) return 0;
+    enter(session);
+    PyObject *label = PyTuple_GET_ITEM(function, 2), *answer = call(function, n, x, m, weights);
+    PyObject *source = answer ? matrix_source(session, label, answer, rows, n, keeper != NULL) : NULL;
+    int by_products = source && PyCallable_Check(source);
+    if (by_products) {
+        PyObject *product = Py_BuildValue("O()O", source, label);
+        if (product) PyDict_SetItemString(keeper, "product", product);
+        Py_XDECREF(product);
+    } else if (source) {
+        pysumt_compress(&(Matrix){source, label, rows, n}, 1, 0, compressed);
+    }
+    Py_XDECREF(source);
+    Py_XDECREF(answer);
+    leave(session);
+    return by_products;
+}
+
+void pysumt_multiply(Session *session, PyObject *keeper, int n, const double *vector, double *out)
+{
+    if (session->failed) return;
+    enter(session);
+    PyObject *product = PyMapping_GetItemString(keeper, "product");
+    PyObject *answer = product ? call(product, n, vector, 0, NULL) : NULL;
+    if (answer) unpack(session, product, answer, 1, n, 1, out);
+    Py_XDECREF(answer);
+    Py_XDECREF(product);
     leave(session);
 }

@@ -38,6 +38,8 @@ def minimize(
     tol: float | None = None,
     callback: Callable[..., Any] | None = None,
     options: Mapping[str, Any] | None = None,
+    *,
+    hessp: Callable[..., Any] | None = None,
 ) -> Result:
     """Minimize fun(x, *args) within bounds and constraints.
 
@@ -52,7 +54,10 @@ def minimize(
     method
         "primal-dual" (the default), "sumt", "tangent", "hooke-jeeves", "complex" or "feasible-direction".
     jac, hess
-        The gradient and the Hessian. `jac=True` says that `fun` returns (value, gradient).
+        The gradient and the Hessian. `jac=True` says that `fun` returns (value, gradient). A Hessian
+        may be dense, sparse or a `LinearOperator`.
+    hessp
+        Without `hess`: hessp(x, p, *args) is the Hessian times p.
     bounds
         A `Bounds`, or a pair (low, high) for each variable, where None is no bound.
     constraints
@@ -81,16 +86,20 @@ def minimize(
     disp = settings.get("disp", False)
     progress = progress_reporter(callback, disp) if disp or callback is not None else None
 
+    allowed = settings.get("max_memory", DEFAULT_MAX_MEMORY)
+
     def check_size(n: int, rows: int, equalities: int) -> None:
-        allowed = settings.get("max_memory", DEFAULT_MAX_MEMORY)
         check_memory(solver.storage(n, rows, equalities), allowed, n, rows)
 
-    problem = describe_problem(fun, x0, args, jac, hess, bounds, constraints, check_size)
+    problem = describe_problem(
+        fun, x0, args, jac, hess, bounds, constraints, check_size, hessp=hessp, keep_sparse=solver.is_sparse
+    )
     if solver.prepare is not None:
         solver.prepare(problem, settings)
     request = problem.request
     request["method"] = solver.name
     request["options"] = settings
+    request["max_memory"] = allowed
     if progress is not None:
         request["progress"] = (progress, (), "callback")
     _run(problem)

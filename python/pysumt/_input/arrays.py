@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import reprlib
+from collections.abc import Callable
 from numbers import Complex, Number, Real
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +15,13 @@ from scipy.sparse import issparse
 Array = NDArray[np.float64]
 FLOAT = np.dtype(np.float64)
 REMOTE = 1e100  # a limit this far out means none, as in fortran/base/kinds.f90
+is_sparse: Callable[[Any], bool] = issparse  # whose own stub narrows to a class without attributes
 
 
 def real_numbers(value: Any, label: str, verb: str = "be", blank: float | None = None) -> NDArray[Any]:
     """An array of any real type and shape. `blank` stands in for None, which is otherwise refused."""
-    if issparse(value):
-        value = cast(Any, value).toarray()
+    if is_sparse(value):
+        value = checked_sparse(value, label).toarray()
     elif isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "fiu":
         value = np.ma.filled(value.astype(FLOAT), np.nan)
     try:
@@ -53,9 +56,27 @@ def _from_ragged(value: Any, complaint: str) -> NDArray[Any]:
         raise ValueError(f"{complaint}, not {reprlib.repr(value)}") from None
 
 
-def is_vector(array: NDArray[Any]) -> bool:
+def checked_sparse(matrix: Any, label: str) -> Any:
+    """A copy in COO format. SciPy's own conversions trust the indices, and may crash on a wrong one."""
+    try:
+        if matrix.format in ("csr", "csc", "bsr"):
+            matrix = matrix.copy()
+            matrix.check_format(full_check=True)
+            if (np.diff(matrix.indptr) < 0).any():  # which SciPy lets pass if the last entry is 0
+                raise ValueError("indptr falls")
+        elif matrix.format == "lil":
+            if not len(matrix.rows) == matrix.shape[0] or [*map(len, matrix.rows)] != [*map(len, matrix.data)]:
+                raise ValueError("its rows and data differ in length")
+        elif matrix.format in ("coo", "dia"):
+            matrix = matrix.copy()
+        return matrix.tocoo()
+    except ValueError as error:
+        raise ValueError(f"{label}: the sparse matrix is malformed: {error}") from None
+
+
+def is_vector(shape: tuple[int, ...]) -> bool:
     """Whether at most one axis is longer than 1."""
-    return array.ndim < 2 or array.size == max(array.shape) or array.size == 0
+    return len(shape) < 2 or math.prod(shape) in (0, max(shape))
 
 
 def as_vector(value: Any, label: str, verb: str = "be", blank: float | None = None) -> Array:
@@ -63,7 +84,7 @@ def as_vector(value: Any, label: str, verb: str = "be", blank: float | None = No
     if type(value) is np.ndarray and value.dtype == FLOAT and value.ndim == 1:
         return value.copy()
     array = real_numbers(value, label, verb, blank)
-    if not is_vector(array):
+    if not is_vector(array.shape):
         raise ValueError(f"{label} must {verb} a number or a vector, not an array of shape {array.shape}")
     return array.astype(FLOAT).ravel()
 

@@ -1,22 +1,21 @@
-"""Hands functions to the compiled core, and judges the answers that its fast path does not know."""
+"""Hands functions to the compiled core."""
 
 from __future__ import annotations
 
 import copy
 import ctypes
 import inspect
+import sys
 from collections.abc import Callable
 from types import FunctionType
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import HessianUpdateStrategy
-from scipy.sparse.linalg import LinearOperator
 
 from .._output.log import print_iteration
 from .._output.result import Result
-from .arrays import Array, is_vector, real_numbers
+from .arrays import Array
 
 _POINTER = ctypes.POINTER(ctypes.c_double)
 _SIGNATURES: dict[str, tuple[str, tuple[Any, ...]]] = {
@@ -32,6 +31,13 @@ _FUNCTION_POINTER: Any = ctypes.CFUNCTYPE(None).__base__
 _UPDATES: Any = HessianUpdateStrategy
 _DIFFERENCE_SCHEMES = ("2-point", "3-point", "cs")
 _FIGURES = ("fun", "maxcv", "optimality", "r", "step", "dual_bound")
+
+# From Python 3.14 a signature evaluates the annotations, whose names may exist only for type checkers.
+_UNEVALUATED: dict[str, Any] = {}
+if sys.version_info >= (3, 14):
+    from annotationlib import Format
+
+    _UNEVALUATED["annotation_format"] = Format.FORWARDREF
 
 
 def add_function(
@@ -79,17 +85,17 @@ def _compiled_address(function: Any, label: str, kind: str) -> int | None:
     return address
 
 
-def coerce(answer: Any, label: str, shape: tuple[int, ...]) -> NDArray[Any]:
-    """A function's answer as an array of the expected shape. The trampoline calls this."""
-    if isinstance(answer, LinearOperator):
-        answer = answer @ np.eye(answer.shape[1])
-    array = real_numbers(answer, label, "return")
-    size = int(np.prod(shape))
-    flat = sum(extent > 1 for extent in shape) <= 1
-    if array.shape == shape or (flat and array.size == size and is_vector(array)):
-        return array.reshape(shape)
-    expected = f"an array of shape {shape}" if shape else "one number"
-    raise ValueError(f"{label} must return {expected}, not an array of shape {array.shape}")
+def accepts(function: Any, count: int) -> bool:
+    """Whether a function may be called with so many positional arguments, as far as its signature tells."""
+    try:
+        signature = inspect.signature(function, **_UNEVALUATED)
+    except (TypeError, ValueError):
+        return True
+    try:
+        signature.bind(*range(count))
+    except TypeError:
+        return False
+    return True
 
 
 def progress_reporter(callback: Any, disp: bool) -> Callable[[Array], float]:
@@ -125,7 +131,7 @@ def _in_scipy_style(callback: Any) -> Callable[[Result], Any]:
     if not callable(callback):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
     try:
-        parameters = inspect.signature(callback).parameters
+        parameters = inspect.signature(callback, **_UNEVALUATED).parameters
     except (TypeError, ValueError):
         return lambda state: callback(state["x"])
     if set(parameters) == {"intermediate_result"}:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
+from scipy.sparse import coo_array
 
-from .arrays import FLOAT, Array, as_limits, as_vector, real_numbers
-from .callbacks import add_derivative, add_function
+from .arrays import Array, as_limits, as_vector, checked_sparse, is_sparse, real_numbers
+from .callbacks import accepts, add_derivative, add_function
+from .matrices import dense_array, layer
 from .options import choice, unknown
 
 _KEYS = ("type", "fun", "jac", "hess", "args")
@@ -29,6 +31,7 @@ class Constraint:
     matrix: Any = None
     functions: dict[str, Any] | None = None
     rows: int = 0
+    sparsity: Any = None
 
     def start_values(self, x: Array) -> Array:
         """Evaluate a nonlinear constraint once, which tells how many rows it has."""
@@ -46,13 +49,21 @@ class Constraint:
         return values
 
     def dense_matrix(self) -> Array:
-        matrix = self.matrix
-        if type(matrix) is not np.ndarray or matrix.dtype != FLOAT:
-            matrix = real_numbers(matrix, f"{self.label}.A")
-        dense = np.ascontiguousarray(matrix, FLOAT)
+        dense = dense_array(self.matrix, self.label + ".A")
         if np.count_nonzero(np.isfinite(dense)) < dense.size:
             raise ValueError(f"{self.label}.A must be finite")
         return dense
+
+    def add_pattern(self, n: int) -> None:
+        """Pass on where the entries of a Jacobian that must be differenced may lie."""
+        assert self.functions is not None
+        label = self.label + ".finite_diff_jac_sparsity"
+        pattern = self.sparsity if is_sparse(self.sparsity) else np.atleast_2d(real_numbers(self.sparsity, label))
+        if pattern.shape == (n,):
+            pattern = checked_sparse(pattern, label).reshape(1, n)
+        if pattern.shape != (self.rows, n):
+            raise ValueError(f"{label} must have the shape {(self.rows, n)}, not {pattern.shape}")
+        self.functions["pattern"] = [layer(pattern if is_sparse(pattern) else coo_array(pattern != 0), label, self.rows)]
 
     def check_limits(self) -> None:
         """Spread the limits and keep_feasible over the rows, once their number is known."""
@@ -87,7 +98,8 @@ def _read(item: Any, label: str, n: int) -> Constraint:
         add_function(functions, "fun", item.fun, (), label + ".fun", "array")
         add_derivative(functions, "jac", item.jac, (), label + ".jac")
         add_derivative(functions, "hess", item.hess, (), label + ".hess", "weighted")
-        return Constraint(label, item.lb, item.ub, item.keep_feasible, None, functions)
+        sparsity = None if "jac" in functions or "compiled_jac" in functions else item.finite_diff_jac_sparsity
+        return Constraint(label, item.lb, item.ub, item.keep_feasible, None, functions, 0, sparsity)
     if not isinstance(item, Mapping):
         raise TypeError(
             f"{label} must be a dict, a LinearConstraint or a NonlinearConstraint, not {type(item).__name__}"
@@ -99,9 +111,20 @@ def _read(item: Any, label: str, n: int) -> Constraint:
         raise ValueError(f"{label} must have the keys 'type' ('ineq' or 'eq') and 'fun'")
     kind = _check_type(label + "['type']", item["type"])
     args = item.get("args", ())
-    # SciPy unpacks a list here, though not in the objective's args.
-    args = tuple(args) if isinstance(args, tuple | list) else (args,)
+    if type(args) is not tuple:
+        args = _unpacked(args, item["fun"])
     add_function(functions, "fun", item["fun"], args, label + "['fun']", "array")
     add_derivative(functions, "jac", item.get("jac"), args, label + "['jac']")
     add_derivative(functions, "hess", item.get("hess"), args, label + "['hess']", "weighted")
     return Constraint(label, 0.0, np.inf if kind == "ineq" else 0.0, False, None, functions)
+
+
+def _unpacked(args: Any, function: Any) -> tuple[Any, ...]:
+    """SciPy unpacks a constraint's args, whatever they are. We pass an array whole where the function expects that."""
+    if isinstance(args, tuple | list):
+        return tuple(args)
+    if isinstance(args, str | Mapping) or not np.iterable(args):
+        return (args,)
+    if isinstance(args, Sized) and accepts(function, 2) and (len(args) == 1 or not accepts(function, 1 + len(args))):
+        return (args,)
+    return tuple(args)

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, TypeGuard
 
 import numpy as np
 from scipy.optimize import Bounds
 
-from .arrays import Array, as_limits, as_point, real_numbers
+from .answers import Products
+from .arrays import Array, as_limits, as_point, is_sparse, real_numbers
 from .callbacks import add_derivative, add_function
 from .constraints import Constraint, read_constraints
+from .matrices import layer
+
+SizeCheck = Callable[[int, int, int], None]
+_MANY_ROWS = 10_000  # beyond which even their limits wait for a check of the size
 
 
 @dataclass(slots=True)
@@ -61,11 +68,15 @@ def describe_problem(
     hess: Any = None,
     bounds: Any = None,
     constraints: Any = (),
-    check_size: Callable[[int, int, int], None] | None = None,
+    check_size: SizeCheck | None = None,
+    *,
+    hessp: Any = None,
+    keep_sparse: bool = False,
 ) -> Description:
     """Check a problem, move its start within the bounds, and evaluate its nonlinear constraints there.
 
-    `check_size(n, rows, equalities)` may refuse the problem before any matrix is made dense.
+    `check_size(n, rows, equalities)` may refuse the problem before any matrix is copied. With `keep_sparse`
+    no sparse one is made dense.
     """
     start = as_point(x0, "x0")
     request: dict[str, Any] = {"x0": start}
@@ -79,22 +90,58 @@ def describe_problem(
     else:
         add_derivative(request, "jac", jac, args, "jac")
     add_derivative(request, "hess", hess, args, "hess")
+    if hessp is not None and "hess" not in request and "compiled_hess" not in request:
+        if not callable(hessp):
+            raise TypeError(f"hessp must be callable, not {type(hessp).__name__}")
+        request["hess"] = (partial(Products.at, hessp), args, "hessp")
     if bounds is not None:
         request["lower"], request["upper"] = lower, upper = read_bounds(bounds, start.size)
         _move_within(start, lower, upper)
     problem = Description(request, read_constraints(constraints, start.size), start.size)
     if problem.constraints:
-        _add_rows(problem, check_size)
+        _add_rows(problem, check_size, keep_sparse)
     elif check_size is not None:
         check_size(problem.n, 0, 0)
     return problem
+
+
+def read_once(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """A problem's keywords, with each iterator made a list. A tool that describes a problem twice calls this first."""
+    kept = dict(keywords)
+    if _runs_out(bounds := kept.get("bounds")):
+        kept["bounds"] = bounds = list(bounds)
+    if isinstance(bounds, list | tuple) and any(_runs_out(pair) for pair in bounds if type(pair) is not tuple):
+        kept["bounds"] = [list(pair) if _runs_out(pair) else pair for pair in bounds]
+    if _runs_out(constraints := kept.get("constraints")):
+        kept["constraints"] = constraints = list(constraints)
+    if isinstance(constraints, list | tuple):
+        kept["constraints"] = [_with_lasting_args(constraint) for constraint in constraints]
+    elif constraints is not None:
+        kept["constraints"] = _with_lasting_args(constraints)
+    return kept
+
+
+def _runs_out(value: Any) -> TypeGuard[Iterable[Any]]:
+    """Whether a value may give its items only once, or be unfit to send to another process."""
+    if isinstance(value, str | Mapping | Sequence) or hasattr(value, "__array__"):
+        return False
+    return isinstance(value, Iterable)
+
+
+def _with_lasting_args(constraint: Any) -> Any:
+    if isinstance(constraint, Mapping) and isinstance(constraint.get("args"), Iterator):
+        return {**constraint, "args": tuple(constraint["args"])}
+    return constraint
 
 
 def read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
     if isinstance(bounds, Bounds):
         return as_limits(bounds.lb, bounds.ub, n, "bounds")
     if hasattr(bounds, "__array__"):
-        bounds = np.asarray(bounds).tolist()
+        bounds = np.asarray(bounds)
+        if bounds.shape == (n, 2) and bounds.dtype.kind in "fiu":
+            return as_limits(bounds[:, 0], bounds[:, 1], n, "bounds")
+        bounds = bounds.tolist()
     complaint = f"bounds must be a Bounds or {n} pairs (low, high), one for each entry of x0"
     if isinstance(bounds, str | dict) or not isinstance(bounds, Iterable):
         raise TypeError(f"{complaint}, not {type(bounds).__name__}")
@@ -102,8 +149,10 @@ def read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
     if not pairs:
         pairs = [(None, None)]
     try:
-        lower = [-np.inf if low is None else low for low, _ in pairs]
-        upper = [np.inf if high is None else high for _, high in pairs]
+        lower, upper = [], []
+        for low, high in pairs:
+            lower.append(-math.inf if low is None else low)
+            upper.append(math.inf if high is None else high)
     except (TypeError, ValueError):
         raise ValueError(f"{complaint}, but an entry is not a pair") from None
     if len(pairs) not in (1, n):
@@ -120,10 +169,12 @@ def _move_within(start: Array, lower: Array, upper: Array) -> None:
         start[:] = nearest + np.sign(nearest - start) * hair
 
 
-def _add_rows(problem: Description, check_size: Callable[[int, int, int], None] | None) -> None:
+def _add_rows(problem: Description, check_size: SizeCheck | None, keep_sparse: bool) -> None:
     request = problem.request
     linear = [constraint for constraint in problem.constraints if constraint.matrix is not None]
     nonlinear = [constraint for constraint in problem.constraints if constraint.matrix is None]
+    if check_size is not None and (known := sum(constraint.rows for constraint in linear)) > _MANY_ROWS:
+        check_size(problem.n, known, 0)
     if nonlinear:
         request["start_rows"] = _join([constraint.start_values(request["x0"]) for constraint in nonlinear])
         request["blocks"] = [constraint.functions for constraint in nonlinear if constraint.rows]
@@ -137,8 +188,13 @@ def _add_rows(problem: Description, check_size: Callable[[int, int, int], None] 
         request["keep_feasible"] = _join([np.zeros(part.rows) + part.keep_feasible for part in ordered])
     if check_size is not None:
         check_size(problem.n, problem.rows, int(np.count_nonzero(lower == upper)))
-    if linear:
+    if keep_sparse and any(is_sparse(constraint.matrix) for constraint in linear):
+        request["sparse_linear"] = [layer(part.matrix, part.label + ".A", part.rows) for part in linear]
+    elif linear:
         request["linear"] = _join([constraint.dense_matrix() for constraint in linear])
+    for constraint in nonlinear:
+        if constraint.sparsity is not None:
+            constraint.add_pattern(problem.n)
 
 
 def _join(parts: list[Array]) -> Array:

@@ -18,6 +18,8 @@ class Method:
     storage: Callable[[int, int, int], float]
     #: Raises if the method lacks a feature of the problem. It may also complete the checked options.
     prepare: Callable[[Description, dict[str, Any]], None] | None = None
+    #: Whether sparse matrices stay so. The core then checks what its matrices need, and `storage` leaves them out.
+    is_sparse: bool = False
 
     @property
     def options(self) -> dict[str, Check]:
