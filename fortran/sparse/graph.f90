@@ -4,7 +4,7 @@ module pysumt_graph
     use pysumt_watcher, only: LDL_DONE, LDL_NO_MEMORY
     implicit none (type, external)
     private
-    public :: graph_type, build_graph, counts_to_ends
+    public :: graph_type, build_graph, join_pairs, counts_to_ends
 
     type :: graph_type
         integer :: n = 0
@@ -49,6 +49,54 @@ contains
         end do
         status = LDL_DONE
     end subroutine build_graph
+
+    !> Makes one node of each row and its partner, if it has one. members(k) is the first row of node k.
+    subroutine join_pairs(graph, partner, joined, members, status)
+        type(graph_type), intent(in) :: graph
+        integer, intent(in), contiguous :: partner(:)
+        type(graph_type), intent(out) :: joined
+        integer, allocatable, intent(out) :: members(:)
+        integer, intent(out) :: status
+        integer, allocatable :: node(:), seen_by(:)
+        integer :: n, k, row, member, edge, other, at, failure
+
+        n = graph%n - count(partner /= 0)/2
+        joined%n = n
+        status = LDL_NO_MEMORY
+        allocate (joined%starts(n + 1), joined%weights(n), joined%neighbours(size(graph%neighbours)), members(n), &
+                  node(graph%n), seen_by(n), stat=failure)
+        if (failure /= 0) return
+        k = 0
+        do row = 1, graph%n
+            if (partner(row) /= 0 .and. partner(row) < row) then
+                node(row) = node(partner(row))
+            else
+                k = k + 1
+                node(row) = k
+                members(k) = row
+                joined%weights(k) = merge(1, 2, partner(row) == 0)
+            end if
+        end do
+        seen_by = 0
+        at = 1
+        do k = 1, n
+            joined%starts(k) = at
+            seen_by(k) = k
+            row = members(k)
+            do member = 1, joined%weights(k)
+                do edge = graph%starts(row), graph%starts(row + 1) - 1
+                    other = node(graph%neighbours(edge))
+                    if (seen_by(other) == k) cycle
+                    seen_by(other) = k
+                    joined%neighbours(at) = other
+                    at = at + 1
+                end do
+                row = partner(row)
+            end do
+        end do
+        joined%starts(n + 1) = at
+        status = LDL_DONE
+    end subroutine join_pairs
 
     !> Turns the lengths of lists into the place after the end of each. Filling them backwards then leaves the starts.
     pure subroutine counts_to_ends(counts)

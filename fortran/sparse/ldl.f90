@@ -3,13 +3,12 @@
 module pysumt_ldl
     use pysumt_kinds, only: dp
     use pysumt_factors, only: factors_type
-    use pysumt_graph, only: graph_type, build_graph
-    use pysumt_minimum_degree, only: order_by_degree
-    use pysumt_multifrontal, only: factor_fronts, pivoting_type
-    use pysumt_plan, only: plan_type, cost_type, complete_plan
-    use pysumt_storage, only: workspace_type, bytes_needed
+    use pysumt_multifrontal, only: factor_fronts, pivoting_type, TOO_MANY_DELAYS
+    use pysumt_ordering, only: choose_tree, ordering_effort
+    use pysumt_pairing, only: pair_rows
+    use pysumt_plan, only: plan_type, complete_plan, recover_pattern
+    use pysumt_storage, only: workspace_type, bytes_needed, release
     use pysumt_sweeps, only: solve_one, solve_many
-    use pysumt_tree, only: grow_tree
     use pysumt_watcher, only: watcher_type, LDL_DONE, LDL_SINGULAR, LDL_NO_MEMORY, LDL_INTERRUPTED
     implicit none (type, external)
     private
@@ -18,13 +17,19 @@ module pysumt_ldl
     !> From the fastest that refinement can usually mend, to one that is as stable as a dense factorization.
     type(pivoting_type), parameter :: strictness(3) = [pivoting_type(1e-4_dp, 8), pivoting_type(1e-2_dp, 64), &
                                                        pivoting_type(0.3_dp, 256)]
+    !> A new order is sought once delays have wasted what it costs. Each next one waits this many times as long.
+    real(dp), parameter :: backing_off = 4
+    !> Pairs may add to the planned effort, as they are to prevent delays that add more, but not beyond this factor.
+    real(dp), parameter :: dearest_pairs = 2
 
     type :: ldl_type
         private
-        type(plan_type) :: plan
-        type(factors_type) :: factors
+        type(plan_type), allocatable :: plan
+        type(factors_type), public :: factors
         type(workspace_type) :: space
-        type(cost_type), public :: spent
+        integer :: primal = 0
+        real(dp) :: price = 0  !! the effort that delays may waste from one order to the next
+        real(dp) :: patience = 0  !! what is left of it
         integer :: level = 1  !! of strictness
     contains
         procedure :: analyse, predicted_bytes, predicted_flops, factor, tighten
@@ -42,17 +47,18 @@ contains
         integer, intent(in) :: primal
         class(watcher_type), intent(inout) :: watcher
         integer, intent(out) :: status
-        type(graph_type) :: graph
-        integer, allocatable :: order(:), partner(:)
+        integer, allocatable :: partner(:)
+        integer :: failure
 
-        self%plan = plan_type()
-        self%factors = factors_type()
-        self%space = workspace_type()
-        call build_graph(starts, rows, graph, status)
-        if (status == LDL_DONE) call order_by_degree(graph, watcher, order, status)
-        if (status == LDL_DONE) allocate (partner(graph%n), source=0)
-        if (status == LDL_DONE) call grow_tree(graph, order, partner, self%plan%tree, status)
-        graph = graph_type()
+        call release(self%factors, self%space)
+        if (allocated(self%plan)) deallocate (self%plan)
+        self%primal = primal
+        self%price = ordering_effort(size(starts) - 1, starts(size(starts)) - 1)
+        self%patience = self%price
+        status = LDL_NO_MEMORY
+        allocate (self%plan)
+        allocate (partner(size(starts) - 1), source=0, stat=failure)
+        if (failure == 0) call choose_tree(starts, rows, partner, watcher, self%plan%tree, status)
         if (status == LDL_DONE) call complete_plan(starts, rows, watcher, self%plan, status)
     end subroutine analyse
 
@@ -60,13 +66,13 @@ contains
     pure real(dp) function predicted_bytes(self)
         class(ldl_type), intent(in) :: self
 
-        predicted_bytes = bytes_needed(self%plan, self%plan%cost)
+        predicted_bytes = bytes_needed(self%plan, self%plan%tree%cost)
     end function predicted_bytes
 
     pure real(dp) function predicted_flops(self)
         class(ldl_type), intent(in) :: self
 
-        predicted_flops = self%plan%cost%flops
+        predicted_flops = self%plan%tree%cost%flops
     end function predicted_flops
 
     !> `values` are in the order of the rows that were analysed. `negative` is -1 unless the status is LDL_DONE.
@@ -78,10 +84,41 @@ contains
         class(watcher_type), intent(inout) :: watcher
         integer, intent(out) :: negative, status
 
-        call factor_fronts(self%plan, values, strictness(self%level), max_bytes, watcher, self%factors, self%space, &
-                           self%spent, status)
+        do
+            call factor_fronts(self%plan, values, strictness(self%level), max_bytes, watcher, self%factors, &
+                               self%space, self%patience, status)
+            if (status /= TOO_MANY_DELAYS) exit
+            call order_in_pairs(self, values, max_bytes, watcher, status)
+            if (status /= LDL_DONE) exit
+        end do
         negative = merge(self%factors%negative, -1, status == LDL_DONE)
     end subroutine factor
+
+    !> Plans again with the pairs that these values suggest. The old plan stays if the new one is too dear, or fails.
+    subroutine order_in_pairs(self, values, max_bytes, watcher, status)
+        type(ldl_type), intent(inout) :: self
+        real(dp), intent(in), contiguous :: values(:)
+        real(dp), intent(in) :: max_bytes
+        class(watcher_type), intent(inout) :: watcher
+        integer, intent(out) :: status
+        type(plan_type), allocatable :: plan
+        integer, allocatable :: starts(:), rows(:), partner(:)
+
+        self%price = max(backing_off*self%price, self%plan%tree%cost%effort)
+        self%patience = self%price
+        call release(self%factors, self%space)
+        allocate (plan)
+        call recover_pattern(self%plan, starts, rows, status)
+        if (status == LDL_DONE) call pair_rows(starts, rows, values, self%primal, partner, status)
+        if (status /= LDL_DONE) return
+        if (all(partner == 0)) return
+        call choose_tree(starts, rows, partner, watcher, plan%tree, status)
+        if (status /= LDL_DONE) return
+        if (plan%tree%cost%effort > dearest_pairs*self%plan%tree%cost%effort) return
+        call complete_plan(starts, rows, watcher, plan, status)
+        if (status /= LDL_DONE) return
+        if (bytes_needed(plan, plan%tree%cost) <= max_bytes) call move_alloc(plan, self%plan)
+    end subroutine order_in_pairs
 
     !> Makes later factorizations more stable, and slower. False if they are as stable as can be.
     logical function tighten(self)

@@ -1,5 +1,9 @@
 library_sources += files(
   'assembly.f90',
+  'colouring.f90',
+  'cost.f90',
+  'dissection.f90',
+  'elimination.f90',
   'equilibration.f90',
   'factors.f90',
   'front.f90',
@@ -7,6 +11,8 @@ library_sources += files(
   'ldl.f90',
   'minimum_degree.f90',
   'multifrontal.f90',
+  'ordering.f90',
+  'pairing.f90',
   'plan.f90',
   'storage.f90',
   'sweeps.f90',

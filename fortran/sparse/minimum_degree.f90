@@ -3,6 +3,7 @@
 !> An eliminated node becomes an *element*, which lists the *variables* that its elimination joined into a clique. A
 !> variable lists its elements and then its remaining neighbours, so the lists never need more room than the graph.
 module pysumt_minimum_degree
+    use, intrinsic :: iso_c_binding, only: c_bool
     use, intrinsic :: iso_fortran_env, only: int64
     use pysumt_kinds, only: dp
     use pysumt_graph, only: graph_type
@@ -11,8 +12,6 @@ module pysumt_minimum_degree
     private
     public :: order_by_degree
 
-    !> A node with this many times sqrt(n) neighbours goes last, unseen: every elimination would read its whole list.
-    real(dp), parameter :: dense_ratio = 10
     integer, parameter :: absorbed = 0  !! the mark of an element that lies within a later one
 
     type :: node_type
@@ -29,6 +28,7 @@ module pysumt_minimum_degree
         integer, allocatable :: pool(:)
         integer, allocatable :: of_degree(:), of_hash(:)  !! the first variable of each
         integer, allocatable :: ring(:)  !! links the nodes that were merged into one variable
+        logical(c_bool), allocatable :: held(:)  !! variables that count in degrees, but are never pivots
         integer, allocatable :: order(:)
         integer :: ordered = 0
         integer :: free  !! the first unused place in the pool
@@ -42,19 +42,22 @@ module pysumt_minimum_degree
 
 contains
 
-    !> order(k) is the node to eliminate k-th.
-    subroutine order_by_degree(graph, watcher, order, status)
+    !> order(k) is the node to eliminate k-th. It ends with the `cuts`, as they are given, and then the nodes with more
+    !> than `dense` neighbours, which are ignored until then.
+    subroutine order_by_degree(graph, dense, cuts, watcher, order, status)
         type(graph_type), intent(in) :: graph
+        integer, intent(in) :: dense, cuts(:)
         class(watcher_type), intent(inout) :: watcher
         integer, allocatable, intent(out) :: order(:)
         integer, intent(out) :: status
         type(quotient_type) :: self
-        integer :: pivot
+        integer :: pivot, held_weight
 
-        call set_up(self, graph, status)
+        call set_up(self, graph, dense, cuts, status)
         if (status /= LDL_DONE) return
         status = LDL_INTERRUPTED
-        do while (self%remaining > 0)
+        held_weight = sum(graph%weights(cuts))
+        do while (self%remaining > held_weight)
             do while (self%of_degree(self%lowest) == 0)
                 self%lowest = self%lowest + 1
             end do
@@ -66,16 +69,18 @@ contains
             call close_element(self, pivot)
             if (should_stop(watcher, self%work)) return
         end do
+        self%order(self%ordered + 1:self%ordered + size(cuts)) = cuts
         call move_alloc(self%order, order)
         status = LDL_DONE
     end subroutine order_by_degree
 
-    subroutine set_up(self, graph, status)
+    subroutine set_up(self, graph, dense, cuts, status)
         type(quotient_type), intent(inout) :: self
         type(graph_type), intent(in) :: graph
+        integer, intent(in) :: dense, cuts(:)
         integer, intent(out) :: status
         integer(int64) :: room
-        integer :: n, i, at, dense, last, degree, failure
+        integer :: n, i, at, last, degree, failure
 
         n = graph%n
         self%free = graph%starts(n + 1)
@@ -83,13 +88,14 @@ contains
         status = LDL_NO_MEMORY
         if (room + n > huge(n)) return
         allocate (self%nodes(n), self%pool(room), self%of_degree(0:sum(graph%weights)), self%of_hash(0:n), &
-                  self%ring(n), self%order(n), stat=failure)
+                  self%ring(n), self%held(n), self%order(n), stat=failure)
         if (failure /= 0) return
         self%pool(:self%free - 1) = graph%neighbours(:self%free - 1)
         self%of_degree = 0
         self%of_hash = 0
         self%remaining = 0
-        dense = int(dense_ratio*sqrt(real(n, dp)))
+        self%held = .false.
+        self%held(cuts) = .true.
         last = n
         do i = n, 1, -1
             self%ring(i) = i
@@ -119,8 +125,9 @@ contains
         integer, value :: i, degree
         integer :: next
 
-        next = self%of_degree(degree)
         self%nodes(i)%degree = degree
+        if (self%held(i)) return
+        next = self%of_degree(degree)
         self%nodes(i)%next = next
         self%nodes(i)%previous = 0
         if (next /= 0) self%nodes(next)%previous = i
@@ -133,6 +140,7 @@ contains
         integer, value :: i
         integer :: next, previous
 
+        if (self%held(i)) return
         next = self%nodes(i)%next
         previous = self%nodes(i)%previous
         if (next /= 0) self%nodes(next)%previous = previous
@@ -262,7 +270,7 @@ contains
                 self%pool(to) = j
                 to = to + 1
             end do
-            if (to == start) then
+            if (to == start .and. .not. self%held(i)) then
                 self%nodes(pivot)%degree = self%nodes(pivot)%degree + self%nodes(i)%weight
                 self%nodes(i)%length = 0
                 call emit(self, i)
@@ -318,6 +326,7 @@ contains
             if (j == 0) exit
             if (self%nodes(j)%previous /= self%nodes(i)%previous) cycle
             if (self%nodes(j)%length /= self%nodes(i)%length) cycle
+            if (self%held(j) .neqv. self%held(i)) cycle
             if (.not. marked) then
                 do at = self%nodes(i)%start + 1, self%nodes(i)%start + self%nodes(i)%length - 1
                     self%nodes(self%pool(at))%mark = self%base

@@ -3,23 +3,23 @@ module pysumt_multifrontal
     use, intrinsic :: iso_fortran_env, only: int64
     use pysumt_kinds, only: dp
     use pysumt_assembly, only: clear_front, add_columns, add_leaves, add_child, pack_rest
+    use pysumt_cost, only: front_effort, triangle, flops_per_touch
     use pysumt_equilibration, only: equilibrate
     use pysumt_factors, only: factors_type, keep_front
     use pysumt_front, only: eliminate_small, eliminate_panel, subtract_product, passes_alone, negligible, small_front, &
                             widest_panel
-    use pysumt_plan, only: plan_type, cost_type, count_front, triangle
+    use pysumt_plan, only: plan_type
     use pysumt_storage, only: workspace_type, prepare_storage, make_room
     use pysumt_watcher, only: watcher_type, should_stop, LDL_DONE, LDL_SINGULAR, LDL_INTERRUPTED
     implicit none (type, external)
     private
-    public :: factor_fronts, pivoting_type
+    public :: factor_fronts, pivoting_type, TOO_MANY_DELAYS
 
     !> Delays could gather every column into one front, as when a long row outweighs all the diagonals that it meets.
     !> But a front has partners for no more columns than it has rows. So each time that the columns delayed to it
     !> outnumber its rows and the `allowance` once more, the threshold falls by this factor: only the worst still wait.
     real(dp), parameter :: easing = 0.01_dp
-    !> Flops that take as long as touching one number, in the count of work between polls.
-    real(dp), parameter :: flops_per_touch = 100
+    integer, parameter :: TOO_MANY_DELAYS = -1  !! a status
 
     type :: pivoting_type
         real(dp) :: threshold  !! multipliers stay below its inverse
@@ -28,8 +28,8 @@ module pysumt_multifrontal
 
 contains
 
-    !> `cost` is what was spent, delays included.
-    subroutine factor_fronts(plan, values, pivoting, max_bytes, watcher, factors, space, cost, status)
+    !> What delays add to the planned effort is taken from `patience`, and the work stops when that runs out.
+    subroutine factor_fronts(plan, values, pivoting, max_bytes, watcher, factors, space, patience, status)
         type(plan_type), intent(in) :: plan
         real(dp), intent(in), contiguous :: values(:)
         type(pivoting_type), intent(in) :: pivoting
@@ -37,7 +37,7 @@ contains
         class(watcher_type), intent(inout) :: watcher
         type(factors_type), intent(inout) :: factors
         type(workspace_type), intent(inout) :: space
-        type(cost_type), intent(out) :: cost
+        real(dp), intent(inout) :: patience
         integer, intent(out) :: status
         integer :: front, n, candidates, done
         logical :: usable
@@ -51,6 +51,12 @@ contains
             call test_leaves(plan, front, pivoting, factors, space%delays(front))
             n = plan%tree%height(front) + space%delays(front)
             candidates = plan%tree%first_column(front + 1) - plan%tree%first_column(front) + space%delays(front)
+            if (space%delays(front) > 0) then
+                patience = patience - front_effort(n, candidates) &
+                           + front_effort(plan%tree%height(front), candidates - space%delays(front))
+                status = TOO_MANY_DELAYS
+                if (patience < 0) return
+            end if
             call make_room(plan, n, candidates, max_bytes, factors, space, status)
             if (status /= LDL_DONE) return
             call assemble(plan, front, n, candidates, watcher, factors, space, status)
@@ -66,7 +72,6 @@ contains
                 space%delays(plan%tree%parent(front)) = space%delays(plan%tree%parent(front)) + candidates - done
             end if
             call keep_front(factors, front, n, done, space%front, space%d, space%off)
-            call count_front(cost, n, done)
         end do
         status = LDL_DONE
     end subroutine factor_fronts

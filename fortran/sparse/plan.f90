@@ -1,5 +1,4 @@
-!> All that can be known of a factorization from the pattern: the matrix in its new order, the rows of every front, and
-!> what it will cost if no pivot is delayed.
+!> What a factorization needs of the pattern: the matrix in its new order, and the rows of each front.
 module pysumt_plan
     use, intrinsic :: iso_fortran_env, only: int64
     use pysumt_kinds, only: dp
@@ -8,27 +7,18 @@ module pysumt_plan
     use pysumt_watcher, only: watcher_type, should_stop, LDL_DONE, LDL_NO_MEMORY, LDL_INTERRUPTED
     implicit none (type, external)
     private
-    public :: plan_type, cost_type, complete_plan, count_front, triangle
-
-    type :: cost_type
-        real(dp) :: flops = 0
-        real(dp) :: moved = 0  !! the entries of all fronts, each of which is cleared, added to and copied
-        integer(int64) :: entries = 0, labels = 0  !! kept from the fronts
-        integer(int64) :: stack = 0  !! the most entries that wait for their parents, with room for a whole front more
-        integer :: height = 0  !! of the largest front
-    end type cost_type
+    public :: plan_type, complete_plan, recover_pattern
 
     type :: plan_type
-        type(tree_type) :: tree
+        type(tree_type), allocatable :: tree
         integer, allocatable :: starts(:), rows(:)  !! the lower triangle by columns; rows ascend from the diagonal
         integer, allocatable :: source(:)  !! where each entry is among the caller's values
         integer, allocatable :: borders(:)  !! front after front, the rows that it updates, ascending
-        type(cost_type) :: cost
     end type plan_type
 
 contains
 
-    !> Completes a plan whose tree is grown. The matrix may have each entry in either triangle.
+    !> Completes a plan whose tree is grown, from the lower triangle by columns.
     subroutine complete_plan(starts, rows, watcher, plan, status)
         integer, intent(in), contiguous :: starts(:), rows(:)
         class(watcher_type), intent(inout) :: watcher
@@ -78,20 +68,20 @@ contains
         end do
         deallocate (source, place)
         call list_borders(plan%tree, row_starts, columns, watcher, plan%borders, status)
-        if (status == LDL_DONE) call predict_cost(plan, status)
     end subroutine complete_plan
 
     !> A row lies in the border of every front on the way from one of its entries up to its own front.
+    !> A collector may turn out to be lower than the tree allowed for.
     subroutine list_borders(tree, row_starts, columns, watcher, borders, status)
-        type(tree_type), intent(in) :: tree
+        type(tree_type), intent(inout) :: tree
         integer, intent(in), contiguous :: row_starts(:), columns(:)
         class(watcher_type), intent(inout) :: watcher
         integer, allocatable, intent(out) :: borders(:)
         integer, intent(out) :: status
         integer(int64), allocatable :: filled(:)
         integer, allocatable :: front(:), last_row(:)
-        integer(int64) :: total
-        integer :: f, row, entry, failure
+        integer(int64) :: total, start, at
+        integer :: f, width, row, entry, failure
         real(dp) :: work
 
         status = LDL_NO_MEMORY
@@ -123,51 +113,41 @@ contains
             end do
             if (should_stop(watcher, work)) return
         end do
+        start = 0
+        total = 0
+        do f = 1, tree%fronts
+            do at = start + 1, filled(f)
+                total = total + 1
+                borders(total) = borders(at)
+            end do
+            width = tree%first_column(f + 1) - tree%first_column(f)
+            at = start + tree%height(f) - width
+            tree%height(f) = width + int(filled(f) - start)
+            start = at
+        end do
         status = LDL_DONE
     end subroutine list_borders
 
-    subroutine predict_cost(plan, status)
-        type(plan_type), intent(inout) :: plan
+    !> The pattern that the plan was made from.
+    subroutine recover_pattern(plan, starts, rows, status)
+        type(plan_type), intent(in) :: plan
+        integer, allocatable, intent(out) :: starts(:), rows(:)
         integer, intent(out) :: status
-        integer(int64), allocatable :: waiting(:)
-        integer(int64) :: stack
-        integer :: f, j, width, failure
+        integer :: j, entry, one, other, failure
 
         status = LDL_NO_MEMORY
-        allocate (waiting(0:plan%tree%fronts), source=0_int64, stat=failure)
+        allocate (starts(size(plan%starts)), rows(size(plan%rows)), source=0, stat=failure)
         if (failure /= 0) return
-        stack = 0
-        associate (tree => plan%tree, cost => plan%cost)
-            do f = 1, tree%fronts
-                width = tree%first_column(f + 1) - tree%first_column(f)
-                call count_front(cost, tree%height(f), width)
-                cost%stack = max(cost%stack, stack + triangle(tree%height(f)))
-                stack = stack - waiting(f) + triangle(tree%height(f) - width)
-                waiting(tree%parent(f)) = waiting(tree%parent(f)) + triangle(tree%height(f) - width)
+        starts(1) = 1
+        do j = 1, plan%tree%n
+            one = plan%tree%order(j)
+            do entry = plan%starts(j), plan%starts(j + 1) - 1
+                other = plan%tree%order(plan%rows(entry))
+                rows(plan%source(entry)) = max(one, other)
+                starts(min(one, other) + 1) = max(starts(min(one, other) + 1), plan%source(entry) + 1)
             end do
-            do j = 1, tree%leaves
-                cost%flops = cost%flops + real(plan%starts(j + 1) - plan%starts(j), dp)**2
-            end do
-        end associate
+        end do
         status = LDL_DONE
-    end subroutine predict_cost
-
-    pure subroutine count_front(cost, height, width)
-        type(cost_type), intent(inout) :: cost
-        integer, intent(in) :: height, width
-
-        cost%flops = cost%flops + (real(height, dp)**3 - real(height - width, dp)**3)/3
-        cost%moved = cost%moved + real(triangle(height), dp)
-        cost%entries = cost%entries + triangle(height) - triangle(height - width) - width
-        cost%labels = cost%labels + height
-        cost%height = max(cost%height, height)
-    end subroutine count_front
-
-    !> The entries of a triangle of order n, with its diagonal.
-    elemental integer(int64) function triangle(n)
-        integer, intent(in) :: n
-
-        triangle = int(n, int64)*(n + 1)/2
-    end function triangle
+    end subroutine recover_pattern
 
 end module pysumt_plan

@@ -2,13 +2,14 @@
 module pysumt_storage
     use, intrinsic :: iso_fortran_env, only: int64
     use pysumt_kinds, only: dp
+    use pysumt_cost, only: cost_type, triangle
     use pysumt_factors, only: factors_type
     use pysumt_front, only: widest_panel
-    use pysumt_plan, only: plan_type, cost_type, triangle
+    use pysumt_plan, only: plan_type
     use pysumt_watcher, only: LDL_DONE, LDL_NO_MEMORY
     implicit none (type, external)
     private
-    public :: workspace_type, bytes_needed, prepare_storage, make_room
+    public :: workspace_type, bytes_needed, prepare_storage, make_room, release
 
     !> Room asked for, over that needed, where the limit allows. Pages that are never touched cost nothing.
     real(dp), parameter :: headroom = 1.5_dp
@@ -53,14 +54,14 @@ contains
         status = LDL_DONE
         if (.not. allocated(space%places)) then
             status = LDL_NO_MEMORY
-            if (bytes_needed(plan, plan%cost) > max_bytes) return
+            if (bytes_needed(plan, plan%tree%cost) > max_bytes) return
             n = plan%tree%n
             fronts = plan%tree%fronts
             allocate (factors%scales(n), factors%values(size(plan%rows)), factors%leaf_inverse(plan%tree%leaves), &
                       factors%inverse(n), factors%pairs(n/2), factors%height(fronts), factors%width(fronts), &
                       factors%x(n), factors%l(0), factors%labels(0), space%stack(0), space%places(n), &
                       space%delays(fronts), space%waiting(fronts), space%rest_labels(fronts), stat=failure)
-            if (failure == 0) call enlarge(plan, plan%cost, max_bytes, factors, space, status)
+            if (failure == 0) call enlarge(plan, plan%tree%cost, max_bytes, factors, space, status)
             if (status /= LDL_DONE) then
                 call release(factors, space)
                 return

@@ -3,17 +3,22 @@
 !> A *leaf* is a column that nothing updates. Most columns of a Newton system are leaves, and they get no front of their
 !> own: each is eliminated straight into its parent's. The other columns are gathered into fronts.
 module pysumt_tree
+    use, intrinsic :: iso_fortran_env, only: int64
     use pysumt_kinds, only: dp
+    use pysumt_cost, only: cost_type, count_front, triangle, flops_per_touch
+    use pysumt_elimination, only: find_parents, sort_by_subtrees, count_columns
     use pysumt_graph, only: graph_type, counts_to_ends
     use pysumt_watcher, only: LDL_DONE, LDL_NO_MEMORY
     implicit none (type, external)
     private
     public :: tree_type, grow_tree
 
-    !> A front has a fixed cost, so a child joins its parent if that stores no more zeros than this.
-    real(dp), parameter :: free_zeros = 12
-    !> Or if this share of the joint front is zeros: wide fronts run at the speed of dgemm, and copy less.
-    real(dp), parameter :: share_of_zeros = 0.08_dp
+    !> A child joins its parent if that saves time. These are the touches that any front costs, and that a stored zero
+    !> costs in one factorization and its solutions.
+    real(dp), parameter :: effort_per_front = 24, effort_per_zero = 3
+    !> What waits on the stack for one parent is added up once it exceeds this many entries, about a core's cache, and
+    !> this many times the parent's own, so that adding it up costs little more.
+    integer(int64), parameter :: most_waiting = 65536, waiting_per_parent = 8
 
     !> Columns are numbered with the leaves first, by front, and then front by front. Children come before parents.
     type :: tree_type
@@ -22,6 +27,7 @@ module pysumt_tree
         integer, allocatable :: first_leaf(:), first_column(:)  !! of each front, and of one past the last
         integer, allocatable :: parent(:)  !! of each front, or 0
         integer, allocatable :: height(:)  !! its own columns and the rows that they update
+        type(cost_type) :: cost  !! if no pivot is delayed
     end type tree_type
 
 contains
@@ -34,144 +40,46 @@ contains
         type(tree_type), intent(out) :: tree
         integer, intent(out) :: status
         integer, allocatable :: place(:), parent(:), first(:), height(:), width(:), work(:, :)
-        real(dp), allocatable :: zeros(:)
         integer :: n, failure
 
         n = graph%n
         status = LDL_NO_MEMORY
-        allocate (place(n), parent(n), first(n), height(n), width(n), work(n, 3), zeros(n), stat=failure)
+        allocate (place(n), parent(n), first(n), height(n), width(n), work(n, 3), stat=failure)
         if (failure /= 0) return
         call find_parents(graph, order, place, parent, work(:, 1))
         call sort_by_subtrees(order, place, parent, first, work(:, 1), work(:, 2), work(:, 3))
         call count_columns(graph, order, place, parent, first, height, work(:, 1), work(:, 2), work(:, 3))
-        call gather_fronts(order, partner, parent, first, height, width, zeros)
+        call gather_fronts(order, partner, parent, first, height, width)
         call number_columns(order, parent, height, width, place, tree, status)
+        if (status /= LDL_DONE) return
+        call count_leaves(height, width, tree%cost)
+        call add_collectors(tree, status)
+        if (status == LDL_DONE) call count_fronts(tree, status)
     end subroutine grow_tree
 
-    !> The elimination tree, by Liu's (1986) method with compressed paths.
-    pure subroutine find_parents(graph, order, place, parent, ancestor)
-        type(graph_type), intent(in) :: graph
-        integer, intent(in), contiguous :: order(:)
-        integer, intent(out), contiguous :: place(:), parent(:), ancestor(:)
-        integer :: i, j, at, next
-
-        do i = 1, graph%n
-            place(order(i)) = i
-        end do
-        do i = 1, graph%n
-            parent(i) = 0
-            ancestor(i) = i
-            do at = graph%starts(order(i)), graph%starts(order(i) + 1) - 1
-                j = place(graph%neighbours(at))
-                do while (j < i)
-                    next = ancestor(j)
-                    ancestor(j) = i
-                    if (next == j) then
-                        parent(j) = i
-                        exit
-                    end if
-                    j = next
-                end do
-            end do
-        end do
-    end subroutine find_parents
-
-    !> Renumbers the columns so that the subtree of j is first(j):j. The factor keeps its pattern.
-    pure subroutine sort_by_subtrees(order, place, parent, first, sizes, new, free)
-        integer, intent(inout), contiguous :: order(:), place(:), parent(:)
-        integer, intent(out), contiguous :: first(:), sizes(:), new(:), free(:)
-        integer :: j, last
-
-        sizes = 1
-        do j = 1, size(order)
-            if (parent(j) /= 0) sizes(parent(j)) = sizes(parent(j)) + sizes(j)
-        end do
-        last = size(order)
-        do j = size(order), 1, -1
-            if (parent(j) == 0) then
-                new(j) = last
-                last = last - sizes(j)
-            else
-                new(j) = free(parent(j))
-                free(parent(j)) = new(j) - sizes(j)
-            end if
-            free(j) = new(j) - 1
-            first(new(j)) = new(j) - sizes(j) + 1
-        end do
-        do j = 1, size(order)
-            place(order(j)) = new(j)
-            free(new(j)) = 0
-            if (parent(j) /= 0) free(new(j)) = new(parent(j))
-        end do
-        parent = free
-        do j = 1, size(order)
-            order(place(j)) = j
-        end do
-    end subroutine sort_by_subtrees
-
-    !> The entries in each column of L, without forming it (Gilbert, Ng and Peyton 1994). Each row is a subtree:
-    !> it adds one at each of its tips, and takes one off where two tips meet and above its root.
-    pure subroutine count_columns(graph, order, place, parent, first, height, last_seen, last_tip, ancestor)
-        type(graph_type), intent(in) :: graph
-        integer, intent(in), contiguous :: order(:), place(:), parent(:), first(:)
-        integer, intent(out), contiguous :: height(:), last_seen(:), last_tip(:), ancestor(:)
-        integer :: i, j, at, meeting
-
-        do j = 1, graph%n
-            height(j) = merge(1, 0, first(j) == j)
-            ancestor(j) = j
-        end do
-        last_seen = 0
-        last_tip = 0
-        do j = 1, graph%n
-            do at = graph%starts(order(j)), graph%starts(order(j) + 1) - 1
-                i = place(graph%neighbours(at))
-                if (i < j) cycle
-                if (last_seen(i) < first(j)) then
-                    height(j) = height(j) + 1
-                    meeting = last_tip(i)
-                    if (meeting /= 0) then
-                        do while (ancestor(meeting) /= meeting)
-                            ancestor(meeting) = ancestor(ancestor(meeting))
-                            meeting = ancestor(meeting)
-                        end do
-                        height(meeting) = height(meeting) - 1
-                    end if
-                    last_tip(i) = j
-                end if
-                last_seen(i) = j
-            end do
-            if (parent(j) == 0) cycle
-            ancestor(j) = parent(j)
-            height(parent(j)) = height(parent(j)) + height(j) - 1
-        end do
-    end subroutine count_columns
-
     !> Gives the last column of each front its width and height. A leaf has the width -1, and any other column 0.
-    pure subroutine gather_fronts(order, partner, parent, first, height, width, zeros)
-        integer, intent(in), contiguous :: order(:), partner(:), parent(:), first(:)
-        integer, intent(inout), contiguous :: height(:)
+    pure subroutine gather_fronts(order, partner, parent, first, height, width)
+        integer, intent(in), contiguous :: order(:), partner(:), first(:)
+        integer, intent(inout), contiguous :: parent(:), height(:)
         integer, intent(out), contiguous :: width(:)
-        real(dp), intent(out), contiguous :: zeros(:)
-        real(dp) :: added, total, joint
-        integer :: j, up
+        real(dp) :: zeros, loss
+        integer :: j, up, border
 
         width = 1
-        zeros = 0
-        do j = 1, size(order)
+        do j = 1, size(order) - 1
+            if (parent(j) == 0 .and. first(j) == j) parent(j) = size(order)  ! a lone diagonal is a leaf of any front
             up = parent(j)
             if (up == 0) cycle
-            added = real(width(j), dp)*(height(up) - height(j) + width(j))
-            total = added + zeros(j) + zeros(up)
-            joint = width(j) + width(up)
             if (partner(order(j)) /= order(up)) then
                 if (first(j) == j) then
                     width(j) = -1
                     cycle
                 end if
-                if (added > 0 .and. total > free_zeros + share_of_zeros*joint*(height(up) + width(j) - joint/2)) cycle
+                border = height(j) - width(j)
+                zeros = real(width(j), dp)*(height(up) - border)
+                loss = zeros*(effort_per_zero + (real(height(up), dp) + height(j))/flops_per_touch)
+                if (loss > effort_per_front + triangle(border)) cycle
             end if
-            zeros(up) = total
             height(up) = height(up) + width(j)
             width(up) = width(up) + width(j)
             width(j) = 0
@@ -220,5 +128,98 @@ contains
         end do
         status = LDL_DONE
     end subroutine number_columns
+
+    !> A parent may have thousands of children, whose remains would all wait on the stack. A *collector* is a front with
+    !> no columns, which adds up those that came before it, and waits in their place. Its height is at most the
+    !> parent's.
+    subroutine add_collectors(tree, status)
+        type(tree_type), intent(inout) :: tree
+        integer, intent(out) :: status
+        integer(int64), allocatable :: waiting(:)
+        integer, allocatable :: new(:), receiver(:), first_leaf(:), first_column(:), parent(:), height(:)
+        integer :: f, up, fronts, collector, failure
+
+        status = LDL_NO_MEMORY
+        allocate (waiting(tree%fronts), new(tree%fronts + 1), stat=failure)
+        if (failure /= 0) return
+        waiting = 0
+        new(1) = 1
+        do f = 1, tree%fronts
+            new(f + 1) = new(f) + 1
+            up = tree%parent(f)
+            if (up == 0 .or. up == f + 1) cycle
+            waiting(up) = waiting(up) + triangle(tree%height(f) - (tree%first_column(f + 1) - tree%first_column(f)))
+            if (waiting(up) <= max(most_waiting, waiting_per_parent*triangle(tree%height(up)))) cycle
+            waiting(up) = 0
+            new(f + 1) = new(f) + 2
+        end do
+        fronts = new(tree%fronts + 1) - 1
+        if (fronts > tree%fronts) then
+            allocate (receiver(0:tree%fronts), first_leaf(fronts + 1), first_column(fronts + 1), parent(fronts), &
+                      height(fronts), stat=failure)
+            if (failure /= 0) return
+            receiver(0) = 0
+            first_leaf(fronts + 1) = tree%leaves + 1
+            first_column(fronts + 1) = tree%n + 1
+            do f = tree%fronts, 1, -1
+                up = tree%parent(f)
+                collector = new(f) + 1
+                if (collector < new(f + 1)) then
+                    first_leaf(collector) = tree%first_leaf(f + 1)
+                    first_column(collector) = tree%first_column(f + 1)
+                    height(collector) = tree%height(up)
+                    parent(collector) = receiver(up)
+                    receiver(up) = collector
+                end if
+                first_leaf(new(f)) = tree%first_leaf(f)
+                first_column(new(f)) = tree%first_column(f)
+                height(new(f)) = tree%height(f)
+                parent(new(f)) = receiver(up)
+                receiver(f) = new(f)
+            end do
+            tree%fronts = fronts
+            call move_alloc(first_leaf, tree%first_leaf)
+            call move_alloc(first_column, tree%first_column)
+            call move_alloc(height, tree%height)
+            call move_alloc(parent, tree%parent)
+        end if
+        status = LDL_DONE
+    end subroutine add_collectors
+
+    !> A leaf's update is scattered, at about half a touch for each entry of its triangle. A long one goes by dgemm.
+    pure subroutine count_leaves(height, width, cost)
+        integer, intent(in), contiguous :: height(:), width(:)
+        type(cost_type), intent(inout) :: cost
+        integer, parameter :: longest_scattered = 32
+        integer :: j
+
+        do j = 1, size(height)
+            if (width(j) >= 0) cycle
+            cost%flops = cost%flops + real(height(j), dp)**2
+            cost%effort = cost%effort + height(j)*(min(height(j), longest_scattered)/4.0_dp + height(j)/flops_per_touch)
+        end do
+    end subroutine count_leaves
+
+    subroutine count_fronts(tree, status)
+        type(tree_type), intent(inout) :: tree
+        integer, intent(out) :: status
+        integer(int64), allocatable :: waiting(:)
+        integer(int64) :: stack, rest
+        integer :: f, width, failure
+
+        status = LDL_NO_MEMORY
+        allocate (waiting(0:tree%fronts), source=0_int64, stat=failure)
+        if (failure /= 0) return
+        stack = 0
+        do f = 1, tree%fronts
+            width = tree%first_column(f + 1) - tree%first_column(f)
+            call count_front(tree%cost, tree%height(f), width)
+            tree%cost%stack = max(tree%cost%stack, stack + triangle(tree%height(f)))
+            rest = triangle(tree%height(f) - width)
+            stack = stack - waiting(f) + rest
+            waiting(tree%parent(f)) = waiting(tree%parent(f)) + rest
+        end do
+        status = LDL_DONE
+    end subroutine count_fronts
 
 end module pysumt_tree
