@@ -3,6 +3,7 @@
 import functools
 import pickle
 import sys
+import weakref
 
 import numpy as np
 import pandas as pd
@@ -62,6 +63,9 @@ ACCEPTED = {
     "broadcast limits": {"constraints": LinearConstraint([[1.0, 2], [0, 1]], -np.inf, [2.0, 9.0])},
     "generator": {"constraints": (c for c in BELOW)},
     "constraint args": row(fun=lambda x, a, b: a - x[0] - b * x[1], args=(2, 2)),
+    "array args, unpacked": row(fun=lambda x, a, b: a - x[0] - b * x[1], args=np.array([2.0, 2.0])),
+    "array args, whole": row(fun=lambda x, a: 2 - a @ x, args=np.array([1.0, 2.0])),
+    "iterator args": row(fun=lambda x, *a: a[0] - x[0] - a[1] * x[1], args=iter([2, 2])),
     "vector constraint": row(fun=lambda x: [slack(x), 100 - x[0]]),
     "empty constraint": {
         "constraints": [*BELOW, {"type": "eq", "fun": lambda x: []}, LinearConstraint(np.zeros((0, 2)))]
@@ -125,6 +129,38 @@ def test_every_method_gives_the_same_kind_of_result(method, capfd):
     assert result.bound_multipliers == pytest.approx([-2, 0], abs=1e-3)
     assert result.nfev == len(kept) and all((x == copy).all() for x, copy in kept)
     assert list(x0) == [0.5, 0.5] and capfd.readouterr() == ("", "")
+
+
+MEDDLING = {
+    "view": lambda x: x[:],
+    "weak reference": weakref.ref,
+    "read-only": lambda x: x.setflags(write=False),
+    "shape": lambda x: x.resize((1, 2), refcheck=False),
+    "length": lambda x: x.resize(5, refcheck=False),
+}
+
+
+@pytest.mark.parametrize("name", MEDDLING)
+def test_each_call_has_an_x_of_its_own(name):
+    kept = []
+
+    def fun(x):
+        assert x.shape == (2,) and x.flags.writeable
+        value, copy = basin(x), x.copy()
+        kept.append((MEDDLING[name](x), copy))
+        return value
+
+    assert pysumt.minimize(**BASE | {"fun": fun}).x == pytest.approx(BASIN, abs=1e-5)
+    assert name != "view" or all((view == copy).all() for view, copy in kept)
+    assert name != "weak reference" or all(reference() is None for reference, _ in kept)
+
+
+def test_annotations_of_a_callback_are_not_evaluated():
+    """From Python 3.14 they need no quotes, and `inspect.signature` would look their names up."""
+    annotation = "Unknown" if sys.version_info >= (3, 14) else "'Unknown'"
+    scope = {}
+    exec(f"def stop(intermediate_result: {annotation}): return intermediate_result.nit == 1", scope)
+    assert pysumt.minimize(**BASE, callback=scope["stop"]).status is Status.STOPPED
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -222,6 +258,9 @@ MISTAKES = [
         r"constraints\[1\]: no value",
     ),
     ({"method": "summt"}, "Did you mean 'sumt'"),
+    ({"method": "SLSQP"}, "from pysumt.optimize import minimize"),
+    ({"method": print}, "pysumt.optimize.minimize"),
+    ({"options": {"ftol": 1e-9}}, "'ftol'.*from pysumt.optimize import minimize"),
     ({"options": {"max_iter": 3}}, "Did you mean 'maxiter'"),
     ({"options": {"maxiter": -1}}, r"options\['maxiter'\] must be a whole number"),
     ({"tol": 0}, "tol must be"),

@@ -3,10 +3,25 @@
  * After any failure the exception stays set, later writes do nothing, and f2py raises it on return. */
 #include "bindings.h"
 
-/* A borrowed reference, or NULL if the name is absent or None. */
-PyObject *pysumt_find(PyObject *dict, const char *name)
+#define KEPT_NAMES 1024 /* several times as many as are in use, so that few share a place */
+
+/* A borrowed string for a name. Making one for each look-up would take a third of the time of a trivial solve. */
+static PyObject *key(const char *name, int length)
 {
-    PyObject *value = PyDict_GetItemString(dict, name);
+    static PyObject *kept[KEPT_NAMES];
+    unsigned hash = 0;
+    for (int i = 0; i < length; i++) hash = 31 * hash + (unsigned char)name[i];
+    PyObject **place = &kept[hash % KEPT_NAMES];
+    if (*place && PyUnicode_GET_LENGTH(*place) == length && !memcmp(PyUnicode_DATA(*place), name, length)) return *place;
+    Py_XSETREF(*place, PyUnicode_FromStringAndSize(name, length));
+    if (*place) PyUnicode_InternInPlace(place);
+    return *place;
+}
+
+/* A borrowed reference, or NULL if the name is absent or None. */
+PyObject *pysumt_find(PyObject *dict, const char *name, int length)
+{
+    PyObject *text = key(name, length), *value = text ? PyDict_GetItemWithError(dict, text) : NULL;
     return value == Py_None ? NULL : value;
 }
 
@@ -55,40 +70,41 @@ int pysumt_stack(PyObject *list, int columns, void *compressed)
     return -failed;
 }
 
-static PyObject *store(PyObject *dict, const char *name, PyObject *value)
+static PyObject *store(PyObject *dict, const char *name, int length, PyObject *value)
 {
-    int failed = !value || PyDict_SetItemString(dict, name, value);
+    PyObject *text = value ? key(name, length) : NULL;
+    int failed = !text || PyDict_SetItem(dict, text, value);
     Py_XDECREF(value);
     return failed ? NULL : value;
 }
 
-void pysumt_put_real(PyObject *dict, const char *name, double value)
+void pysumt_put_real(PyObject *dict, const char *name, int length, double value)
 {
-    if (!PyErr_Occurred()) store(dict, name, PyFloat_FromDouble(value));
+    if (!PyErr_Occurred()) store(dict, name, length, PyFloat_FromDouble(value));
 }
 
-void pysumt_put_integer(PyObject *dict, const char *name, int value, int is_logical)
+void pysumt_put_integer(PyObject *dict, const char *name, int length, int value, int is_logical)
 {
-    if (!PyErr_Occurred()) store(dict, name, is_logical ? PyBool_FromLong(value) : PyLong_FromLong(value));
+    if (!PyErr_Occurred()) store(dict, name, length, is_logical ? PyBool_FromLong(value) : PyLong_FromLong(value));
 }
 
-void pysumt_put_text(PyObject *dict, const char *name, const char *text)
+void pysumt_put_text(PyObject *dict, const char *name, int length, const char *text)
 {
-    if (!PyErr_Occurred()) store(dict, name, PyUnicode_FromString(text));
+    if (!PyErr_Occurred()) store(dict, name, length, PyUnicode_FromString(text));
 }
 
-void pysumt_put_array(PyObject *dict, const char *name, const double *data, int rank, const npy_intp *shape)
+void pysumt_put_array(PyObject *dict, const char *name, int length, const double *data, int rank, const npy_intp *shape)
 {
     if (PyErr_Occurred()) return;
     PyArrayObject *array = (PyArrayObject *)PyArray_SimpleNew(rank, shape, NPY_DOUBLE);
     if (array && PyArray_SIZE(array)) memcpy(PyArray_DATA(array), data, PyArray_NBYTES(array));
-    store(dict, name, (PyObject *)array);
+    store(dict, name, length, (PyObject *)array);
 }
 
 /* The dict under a name, which is made if it is absent. */
-PyObject *pysumt_section(PyObject *dict, const char *name)
+PyObject *pysumt_section(PyObject *dict, const char *name, int length)
 {
     if (PyErr_Occurred()) return NULL;
-    PyObject *section = pysumt_find(dict, name);
-    return section ? section : store(dict, name, PyDict_New());
+    PyObject *section = pysumt_find(dict, name, length);
+    return section ? section : store(dict, name, length, PyDict_New());
 }

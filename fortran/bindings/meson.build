@@ -21,6 +21,7 @@ binding_sources += files(
   'exchange.c',
   'matrices.c',
   'scipy_lapack.c',
+  'shortcuts.c',
   'trampoline.c',
   'request.f90',
   'callback.f90',

@@ -25,10 +25,11 @@ module pysumt_request
 
     ! allow(assumed-size)
     interface
-        type(c_ptr) function pysumt_find(dict, name) bind(c)
-            import :: c_char, c_ptr
+        type(c_ptr) function pysumt_find(dict, name, length) bind(c)
+            import :: c_char, c_int, c_ptr
             implicit none (type, external)
             type(c_ptr), value :: dict
+            integer(c_int), value :: length
             character(kind=c_char), intent(in) :: name(*)
         end function pysumt_find
 
@@ -84,43 +85,48 @@ module pysumt_request
             integer(c_int), value :: columns
         end function pysumt_stack
 
-        subroutine pysumt_put_real(dict, name, number) bind(c)
-            import :: c_char, c_double, c_ptr
+        subroutine pysumt_put_real(dict, name, length, number) bind(c)
+            import :: c_char, c_double, c_int, c_ptr
             implicit none (type, external)
             type(c_ptr), value :: dict
+            integer(c_int), value :: length
             character(kind=c_char), intent(in) :: name(*)
             real(c_double), value :: number
         end subroutine pysumt_put_real
 
-        subroutine pysumt_put_integer(dict, name, number, is_logical) bind(c)
+        subroutine pysumt_put_integer(dict, name, length, number, is_logical) bind(c)
             import :: c_char, c_int, c_ptr
             implicit none (type, external)
             type(c_ptr), value :: dict
+            integer(c_int), value :: length
             character(kind=c_char), intent(in) :: name(*)
             integer(c_int), value :: number, is_logical
         end subroutine pysumt_put_integer
 
-        subroutine pysumt_put_text(dict, name, text) bind(c)
-            import :: c_char, c_ptr
+        subroutine pysumt_put_text(dict, name, length, text) bind(c)
+            import :: c_char, c_int, c_ptr
             implicit none (type, external)
             type(c_ptr), value :: dict
+            integer(c_int), value :: length
             character(kind=c_char), intent(in) :: name(*), text(*)
         end subroutine pysumt_put_text
 
-        subroutine pysumt_put_array(dict, name, values, rank, extents) bind(c)
+        subroutine pysumt_put_array(dict, name, length, values, rank, extents) bind(c)
             import :: c_char, c_double, c_int, c_intptr_t, c_ptr
             implicit none (type, external)
             type(c_ptr), value :: dict
+            integer(c_int), value :: length
             character(kind=c_char), intent(in) :: name(*)
             real(c_double), intent(in) :: values(*)
             integer(c_int), value :: rank
             integer(c_intptr_t), intent(in) :: extents(*)
         end subroutine pysumt_put_array
 
-        type(c_ptr) function pysumt_section(dict, name) bind(c)
-            import :: c_char, c_ptr
+        type(c_ptr) function pysumt_section(dict, name, length) bind(c)
+            import :: c_char, c_int, c_ptr
             implicit none (type, external)
             type(c_ptr), value :: dict
+            integer(c_int), value :: length
             character(kind=c_char), intent(in) :: name(*)
         end function pysumt_section
     end interface
@@ -163,7 +169,7 @@ contains
         class(request_type), intent(in) :: self
         character(*), intent(in) :: name
 
-        find = pysumt_find(self%dict, name//c_null_char)
+        find = pysumt_find(self%dict, name, len(name))
     end function find
 
     logical function has(self, name)
@@ -220,7 +226,7 @@ contains
         class(request_type), intent(in) :: self
         character(*), intent(in) :: name
 
-        section%dict = pysumt_section(self%dict, name//c_null_char)
+        section%dict = pysumt_section(self%dict, name, len(name))
         if (.not. c_associated(section%dict)) section%dict = self%dict
     end function section
 
@@ -320,7 +326,7 @@ contains
         character(*), intent(in) :: name
         real(dp), intent(in) :: number
 
-        call pysumt_put_real(self%dict, name//c_null_char, number)
+        call pysumt_put_real(self%dict, name, len(name), number)
     end subroutine put_real
 
     subroutine put_integer(self, name, number)
@@ -328,7 +334,7 @@ contains
         character(*), intent(in) :: name
         integer, intent(in) :: number
 
-        call pysumt_put_integer(self%dict, name//c_null_char, number, 0)
+        call pysumt_put_integer(self%dict, name, len(name), number, 0)
     end subroutine put_integer
 
     subroutine put_logical(self, name, flag)
@@ -336,14 +342,14 @@ contains
         character(*), intent(in) :: name
         logical, intent(in) :: flag
 
-        call pysumt_put_integer(self%dict, name//c_null_char, merge(1, 0, flag), 1)
+        call pysumt_put_integer(self%dict, name, len(name), merge(1, 0, flag), 1)
     end subroutine put_logical
 
     subroutine put_text(self, name, text)
         class(request_type), intent(in) :: self
         character(*), intent(in) :: name, text
 
-        call pysumt_put_text(self%dict, name//c_null_char, text//c_null_char)
+        call pysumt_put_text(self%dict, name, len(name), text//c_null_char)
     end subroutine put_text
 
     subroutine put_vector(self, name, values)
@@ -351,7 +357,7 @@ contains
         character(*), intent(in) :: name
         real(dp), intent(in), contiguous :: values(:)
 
-        call pysumt_put_array(self%dict, name//c_null_char, values, 1, shape(values, c_intptr_t))
+        call pysumt_put_array(self%dict, name, len(name), values, 1, shape(values, c_intptr_t))
     end subroutine put_vector
 
     !> Each column becomes a row of the NumPy array.
@@ -360,7 +366,7 @@ contains
         character(*), intent(in) :: name
         real(dp), intent(in), contiguous :: values(:, :)
 
-        call pysumt_put_array(self%dict, name//c_null_char, values, 2, &
+        call pysumt_put_array(self%dict, name, len(name), values, 2, &
                               [size(values, 2, c_intptr_t), size(values, 1, c_intptr_t)])
     end subroutine put_matrix
 

@@ -8,6 +8,7 @@
 
 #define POLL_SECONDS 0.02
 #define STACK_ARGUMENTS 8
+#define LONGEST_SPARE 1000 /* beyond this the copy costs more than the array */
 
 /* The twin of session_type in callback.f90. */
 typedef struct {
@@ -89,6 +90,31 @@ static PyObject *new_vector(const double *data, npy_intp size)
     return vector;
 }
 
+/* The last x that no function kept. Making and freeing an array is most of what a call costs us. */
+static PyObject *spare;
+
+static PyObject *lend_vector(const double *data, npy_intp size)
+{
+    PyObject *vector = spare;
+    if (!vector || PyArray_DIM((PyArrayObject *)vector, 0) != size) return new_vector(data, size);
+    spare = NULL;
+    memcpy(PyArray_DATA((PyArrayObject *)vector), data, size * sizeof *data);
+    return vector;
+}
+
+/* Keeps a vector of which there is no other reference, not even a weak one, if it is still as it was made. */
+static void take_back(PyObject *vector)
+{
+    PyArrayObject *array = (PyArrayObject *)vector;
+    if (Py_REFCNT(vector) == 1 && PyArray_CheckExact(vector) && !((PyArrayObject_fields *)array)->weakreflist &&
+        PyArray_NDIM(array) == 1 && PyArray_DIM(array, 0) <= LONGEST_SPARE && PyArray_TYPE(array) == NPY_DOUBLE &&
+        PyArray_ISCARRAY(array) && PyArray_CHKFLAGS(array, NPY_ARRAY_OWNDATA)) {
+        Py_XSETREF(spare, vector);
+    } else {
+        Py_DECREF(vector);
+    }
+}
+
 /* `function` is the tuple (callable, args, label). It is called on x, then the weights if there are any, then args.
  * With n < 0, x is passed as a float. */
 static PyObject *call(PyObject *function, int n, const double *x, int m, const double *weights)
@@ -97,11 +123,12 @@ static PyObject *call(PyObject *function, int n, const double *x, int m, const d
     Py_ssize_t own = weights ? 2 : 1, count = own + PyTuple_GET_SIZE(args);
     if (PyErr_CheckSignals()) return NULL;
     if (count > STACK_ARGUMENTS && !(all = PyMem_New(PyObject *, count))) return PyErr_NoMemory();
-    all[0] = n < 0 ? PyFloat_FromDouble(*x) : new_vector(x, n);
+    all[0] = n < 0 ? PyFloat_FromDouble(*x) : lend_vector(x, n);
     if (weights) all[1] = new_vector(weights, m);
     for (Py_ssize_t i = own; i < count; i++) all[i] = PyTuple_GET_ITEM(args, i - own);
     if (all[0] && all[own - 1]) answer = PyObject_Vectorcall(PyTuple_GET_ITEM(function, 0), all, count, NULL);
-    for (Py_ssize_t i = 0; i < own; i++) Py_XDECREF(all[i]);
+    if (weights) Py_XDECREF(all[1]);
+    if (all[0]) take_back(all[0]);
     if (all != stack) PyMem_Free(all);
     return answer;
 }
@@ -110,7 +137,8 @@ static PyObject *call(PyObject *function, int n, const double *x, int m, const d
 static int fits(PyArrayObject *array, npy_intp rows, npy_intp columns)
 {
     int rank = PyArray_NDIM(array);
-    if (PyArray_SIZE(array) != rows * columns || rank > 2) return 0;
+    if (rank > 2) return 0;
+    if ((rank > 0 ? PyArray_DIM(array, 0) : 1) * (rank > 1 ? PyArray_DIM(array, 1) : 1) != rows * columns) return 0;
     if (rows > 1 && columns > 1) return rank == 2 && PyArray_DIM(array, 0) == rows;
     return rank < 2 || PyArray_DIM(array, 0) == 1 || PyArray_DIM(array, 1) == 1;
 }

@@ -10,19 +10,22 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._input.callbacks import progress_reporter
 from .._input.methods import METHODS
+from .._input.methods.method import Method
 from .._input.options import check_options, choice, positive
 from .._input.problem import Description, describe_problem
+from .._input.scipy_names import method_hint, options_hint
 from .._output.columns import split_tables
 from .._output.log import print_summary
 from .._output.result import Result
 from .._output.status import MESSAGES, STATUSES
 from .._trace import Trace
-from .resources import DEFAULT_MAX_MEMORY, check_memory, single_threaded_blas
+from .resources import DEFAULT_MAX_MEMORY, check_memory, restrain_blas_threads
 
 _check_method = choice(*METHODS)
+_DEFAULT = METHODS["primal-dual"]
 
-# Sizes, as n (n + rows). BLAS starts no threads below the first, and they pay only above the second.
-_THREADS_HARM = (2_000, 4_000_000)
+# Sizes, as n (n + rows).
+_WORTH_RESTRAINING_BLAS = 1_000
 _WORTH_RELEASING_GIL = 10_000
 
 
@@ -79,8 +82,7 @@ def minimize(
         The gradient of `fun` is the sum of each multiplier times its constraint's gradient, so a multiplier
         is >= 0 at a lower limit and <= 0 at an upper one.
     """
-    solver = METHODS["primal-dual" if method is None else _check_method("method", method)]
-    settings = {} if options is None else check_options(options, solver.options, f"method {solver.name!r}")
+    solver, settings = (_DEFAULT, {}) if method is None and options is None else _read_method(method, options)
     if tol is not None:
         settings["tol"] = positive("tol", tol)
     disp = settings.get("disp", False)
@@ -109,16 +111,25 @@ def minimize(
     return result
 
 
+def _read_method(name: object, options: object) -> tuple[Method, dict[str, Any]]:
+    try:
+        method = _DEFAULT if name is None else METHODS[_check_method("method", name)]
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{error}{method_hint(name)}") from None
+    try:
+        return method, check_options(options, method.options, f"method {method.name!r}")
+    except ValueError as error:
+        raise ValueError(f"{error}{options_hint(options, method.options)}") from None
+
+
 def _run(problem: Description) -> None:
     request = problem.request
     size = problem.n * (problem.n + problem.rows)
     if size > _WORTH_RELEASING_GIL or problem.is_compiled:
         request["release_gil"] = True
-    if _THREADS_HARM[0] < size < _THREADS_HARM[1]:
-        with single_threaded_blas():
-            _core.run_minimize(id(request))
-    else:
-        _core.run_minimize(id(request))
+    if size > _WORTH_RESTRAINING_BLAS:
+        restrain_blas_threads()
+    _core.run_minimize(id(request))
 
 
 def _build_result(problem: Description) -> Result:
@@ -126,7 +137,8 @@ def _build_result(problem: Description) -> Result:
     status = answer["status"] = STATUSES[answer["status"]]
     answer["success"] = not status
     answer["method"] = problem.request["method"]
-    answer.setdefault("message", MESSAGES[status])
+    if "message" not in answer:
+        answer["message"] = MESSAGES[status]
     answer["multipliers"] = problem.split_rows(answer["multipliers"])
     if "trace" in answer:
         answer["trace"] = Trace(split_tables(answer["trace"]))

@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import issparse
 
+from .._core import is_plain_and_finite, plain_limits
+
 Array = NDArray[np.float64]
 FLOAT = np.dtype(np.float64)
 REMOTE = 1e100  # a limit this far out means none, as in fortran/base/kinds.f90
@@ -81,8 +83,10 @@ def is_vector(shape: tuple[int, ...]) -> bool:
 
 def as_vector(value: Any, label: str, verb: str = "be", blank: float | None = None) -> Array:
     """A fresh float64 vector from a number, a row or a column."""
-    if type(value) is np.ndarray and value.dtype == FLOAT and value.ndim == 1:
+    if type(value) is np.ndarray and value.dtype is FLOAT and value.ndim == 1:
         return value.copy()
+    if isinstance(value, float):
+        return np.array([value])
     array = real_numbers(value, label, verb, blank)
     if not is_vector(array.shape):
         raise ValueError(f"{label} must {verb} a number or a vector, not an array of shape {array.shape}")
@@ -94,45 +98,31 @@ def as_point(value: Any, label: str) -> Array:
     point = as_vector(value, label)
     if not point.size:
         raise ValueError(f"{label} must have at least one entry")
-    finite = np.isfinite(point)
-    if np.count_nonzero(finite) < point.size:
-        index = int(finite.argmin())
+    if not is_plain_and_finite(point):
+        index = int(np.isfinite(point).argmin())
         raise ValueError(f"{label} must be finite, but {label}[{index}] is {point[index]}")
     return point
 
 
 def as_limits(lower: Any, upper: Any, size: int, label: str) -> tuple[Array, Array]:
-    """Lower and upper limits of the given size. None is no limit, and one number serves for all.
-
-    They may be the caller's own arrays, which the core copies before it starts.
-    """
+    """Fresh lower and upper limits of the given size. None is no limit, and one number serves for all."""
+    limits = plain_limits(lower, upper, size)
+    if limits is not None:
+        return limits
     low = _spread(lower, size, label, "lower", -np.inf)
     high = _spread(upper, size, label, "upper", np.inf)
-    # For a few limits a loop is faster than NumPy. Whatever it doubts is looked at again.
-    if not (all(map(_in_order, low.tolist(), high.tolist())) if size <= 8 else np.count_nonzero(low < high) == size):
-        wrong = ~((low <= high) & (low < np.inf) & (high > -np.inf))
-        if np.count_nonzero(wrong):
-            index = int(wrong.argmax())
-            raise ValueError(
-                f"{label}: no value lies between the lower limit {low[index]} and the upper limit "
-                f"{high[index]} of entry {index}"
-            )
+    wrong = ~((low <= high) & (low < np.inf) & (high > -np.inf))
+    if np.count_nonzero(wrong):
+        index = int(wrong.argmax())
+        raise ValueError(
+            f"{label}: no value lies between the lower limit {low[index]} and the upper limit "
+            f"{high[index]} of entry {index}"
+        )
     return low, high
 
 
-def _in_order(low: float, high: float) -> bool:
-    return high - low >= 0
-
-
 def _spread(value: Any, size: int, label: str, side: str, blank: float) -> Array:
-    if type(value) is np.ndarray and value.dtype == FLOAT and value.shape == (size,):
-        flags = value.flags  # asking whether it is writeable, as `carray` does, makes a broadcast array warn
-        if flags.c_contiguous and flags.aligned:
-            return value
-    if type(value) is not float:
-        value = as_vector(value, f"the {side} limits of {label}", blank=blank)
-        if value.size not in (1, size):
-            raise ValueError(f"{label} must have 1 or {size} {side} limits, not {value.size}")
-    limits = np.empty(size)
-    limits[:] = value
-    return limits
+    given = as_vector(value, f"the {side} limits of {label}", blank=blank)
+    if given.size not in (1, size):
+        raise ValueError(f"{label} must have 1 or {size} {side} limits, not {given.size}")
+    return given if given.size == size else given.repeat(size)

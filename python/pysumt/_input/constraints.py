@@ -11,12 +11,14 @@ import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.sparse import coo_array
 
+from .._core import is_plain_and_finite
 from .arrays import Array, as_limits, as_vector, checked_sparse, is_sparse, real_numbers
 from .callbacks import accepts, add_derivative, add_function
 from .matrices import dense_array, layer
 from .options import choice, unknown
 
 _KEYS = ("type", "fun", "jac", "hess", "args")
+_SINGLE = (dict, LinearConstraint, NonlinearConstraint, Mapping, str)
 _check_type = choice("ineq", "eq")
 
 
@@ -49,8 +51,8 @@ class Constraint:
         return values
 
     def dense_matrix(self) -> Array:
-        dense = dense_array(self.matrix, self.label + ".A")
-        if np.count_nonzero(np.isfinite(dense)) < dense.size:
+        dense: Array = self.matrix
+        if not is_plain_and_finite(dense) and not is_plain_and_finite(dense := dense_array(dense, self.label + ".A")):
             raise ValueError(f"{self.label}.A must be finite")
         return dense
 
@@ -63,7 +65,8 @@ class Constraint:
             pattern = checked_sparse(pattern, label).reshape(1, n)
         if pattern.shape != (self.rows, n):
             raise ValueError(f"{label} must have the shape {(self.rows, n)}, not {pattern.shape}")
-        self.functions["pattern"] = [layer(pattern if is_sparse(pattern) else coo_array(pattern != 0), label, self.rows)]
+        entries = pattern if is_sparse(pattern) else coo_array(pattern != 0)
+        self.functions["pattern"] = [layer(entries, label, self.rows)]
 
     def check_limits(self) -> None:
         """Spread the limits and keep_feasible over the rows, once their number is known."""
@@ -81,7 +84,7 @@ def read_constraints(constraints: Any, n: int) -> list[Constraint]:
     if type(constraints) not in (list, tuple):
         if constraints is None:
             return []
-        if isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
+        if isinstance(constraints, _SINGLE) or not isinstance(constraints, Iterable):
             return [_read(constraints, "constraints", n)]
     return [_read(item, f"constraints[{index}]", n) for index, item in enumerate(constraints)]
 
@@ -89,7 +92,7 @@ def read_constraints(constraints: Any, n: int) -> list[Constraint]:
 def _read(item: Any, label: str, n: int) -> Constraint:
     if isinstance(item, LinearConstraint):
         matrix: Any = item.A
-        shape = np.shape(matrix)
+        shape = matrix.shape if type(matrix) is np.ndarray else np.shape(matrix)
         if len(shape) != 2 or shape[1] != n:
             raise ValueError(f"{label}.A must have {n} columns, one for each entry of x0, not shape {shape}")
         return Constraint(label, item.lb, item.ub, item.keep_feasible, matrix, rows=shape[0])
@@ -100,7 +103,7 @@ def _read(item: Any, label: str, n: int) -> Constraint:
         add_derivative(functions, "hess", item.hess, (), label + ".hess", "weighted")
         sparsity = None if "jac" in functions or "compiled_jac" in functions else item.finite_diff_jac_sparsity
         return Constraint(label, item.lb, item.ub, item.keep_feasible, None, functions, 0, sparsity)
-    if not isinstance(item, Mapping):
+    if type(item) is not dict and not isinstance(item, Mapping):
         raise TypeError(
             f"{label} must be a dict, a LinearConstraint or a NonlinearConstraint, not {type(item).__name__}"
         )

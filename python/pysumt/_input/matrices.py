@@ -41,8 +41,6 @@ def _indices(value: Any, label: str) -> NDArray[Any]:
 
 def dense_array(matrix: Any, label: str) -> Array:
     """A matrix as contiguous float64, which is the user's own array if that will do."""
-    if type(matrix) is np.ndarray and matrix.dtype == FLOAT and (flags := matrix.flags).c_contiguous and flags.aligned:
-        return matrix
     return np.require(real_numbers(matrix, label), FLOAT, ("C", "A", "E"))
 
 

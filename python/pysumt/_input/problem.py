@@ -11,12 +11,14 @@ from typing import Any, TypeGuard
 import numpy as np
 from scipy.optimize import Bounds
 
+from .._core import count_below, count_equal
 from .answers import Products
-from .arrays import Array, as_limits, as_point, is_sparse, real_numbers
+from .arrays import Array, as_limits, as_point, is_sparse
 from .callbacks import add_derivative, add_function
 from .constraints import Constraint, read_constraints
 from .matrices import layer
 
+_BOUNDS_RULE = "bounds must be a Bounds or {} pairs (low, high), one for each entry of x0"
 SizeCheck = Callable[[int, int, int], None]
 _MANY_ROWS = 10_000  # beyond which even their limits wait for a check of the size
 
@@ -32,7 +34,7 @@ class Description:
 
     @property
     def has_equalities(self) -> bool:
-        return self.rows > 0 and bool(np.count_nonzero(self.request["row_lower"] == self.request["row_upper"]))
+        return self.rows > 0 and count_equal(self.request["row_lower"], self.request["row_upper"]) > 0
 
     @property
     def has_nonlinear_constraints(self) -> bool:
@@ -142,27 +144,24 @@ def read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
         if bounds.shape == (n, 2) and bounds.dtype.kind in "fiu":
             return as_limits(bounds[:, 0], bounds[:, 1], n, "bounds")
         bounds = bounds.tolist()
-    complaint = f"bounds must be a Bounds or {n} pairs (low, high), one for each entry of x0"
-    if isinstance(bounds, str | dict) or not isinstance(bounds, Iterable):
-        raise TypeError(f"{complaint}, not {type(bounds).__name__}")
-    pairs = list(bounds)
-    if not pairs:
-        pairs = [(None, None)]
+    if type(bounds) is not list and (isinstance(bounds, str | dict) or not isinstance(bounds, Iterable)):
+        raise TypeError(f"{_BOUNDS_RULE.format(n)}, not {type(bounds).__name__}")
+    pairs = list(bounds) or [(None, None)]
+    lower, upper = [], []
     try:
-        lower, upper = [], []
         for low, high in pairs:
             lower.append(-math.inf if low is None else low)
             upper.append(math.inf if high is None else high)
     except (TypeError, ValueError):
-        raise ValueError(f"{complaint}, but an entry is not a pair") from None
+        raise ValueError(f"{_BOUNDS_RULE.format(n)}, but an entry is not a pair") from None
     if len(pairs) not in (1, n):
-        raise ValueError(f"{complaint}, not {len(pairs)}")
-    return as_limits(real_numbers(lower, "bounds"), real_numbers(upper, "bounds"), n, "bounds")
+        raise ValueError(f"{_BOUNDS_RULE.format(n)}, not {len(pairs)}")
+    return as_limits(lower, upper, n, "bounds")
 
 
 def _move_within(start: Array, lower: Array, upper: Array) -> None:
     """Move an entry that is outside its bounds to a hair inside, since a function may be singular on them."""
-    if np.count_nonzero(start < lower) or np.count_nonzero(start > upper):
+    if count_below(start, lower) or count_below(upper, start):
         nearest = np.minimum(np.maximum(start, lower), upper)
         width = upper / 2 - lower / 2
         hair = 1e-13 * np.minimum(np.maximum(abs(nearest), np.minimum(1, abs(nearest - start))), width)
@@ -170,31 +169,51 @@ def _move_within(start: Array, lower: Array, upper: Array) -> None:
 
 
 def _add_rows(problem: Description, check_size: SizeCheck | None, keep_sparse: bool) -> None:
+    """The linear rows come first. This is on the path of every small solve, hence the plain loops."""
     request = problem.request
-    linear = [constraint for constraint in problem.constraints if constraint.matrix is not None]
-    nonlinear = [constraint for constraint in problem.constraints if constraint.matrix is None]
-    if check_size is not None and (known := sum(constraint.rows for constraint in linear)) > _MANY_ROWS:
-        check_size(problem.n, known, 0)
+    linear, nonlinear = [], []
+    rows = 0
+    for constraint in problem.constraints:
+        if constraint.matrix is None:
+            nonlinear.append(constraint)
+        else:
+            linear.append(constraint)
+            rows += constraint.rows
+    if check_size is not None and rows > _MANY_ROWS:
+        check_size(problem.n, rows, 0)
     if nonlinear:
-        request["start_rows"] = _join([constraint.start_values(request["x0"]) for constraint in nonlinear])
-        request["blocks"] = [constraint.functions for constraint in nonlinear if constraint.rows]
-    ordered = linear + nonlinear
-    for constraint in ordered:
-        constraint.check_limits()
-    request["row_lower"] = lower = _join([constraint.lower for constraint in ordered])
-    request["row_upper"] = upper = _join([constraint.upper for constraint in ordered])
-    problem.rows = lower.size
-    if any(constraint.keep_feasible is not False for constraint in ordered):
-        request["keep_feasible"] = _join([np.zeros(part.rows) + part.keep_feasible for part in ordered])
+        request["blocks"], values = [], []
+        for constraint in nonlinear:
+            values.append(constraint.start_values(request["x0"]))
+            if constraint.rows:
+                request["blocks"].append(constraint.functions)
+        request["start_rows"] = _join(values)
+    _add_limits(problem, linear + nonlinear)
     if check_size is not None:
-        check_size(problem.n, problem.rows, int(np.count_nonzero(lower == upper)))
-    if keep_sparse and any(is_sparse(constraint.matrix) for constraint in linear):
-        request["sparse_linear"] = [layer(part.matrix, part.label + ".A", part.rows) for part in linear]
-    elif linear:
-        request["linear"] = _join([constraint.dense_matrix() for constraint in linear])
+        check_size(problem.n, problem.rows, count_equal(request["row_lower"], request["row_upper"]))
     for constraint in nonlinear:
         if constraint.sparsity is not None:
             constraint.add_pattern(problem.n)
+    if not linear:
+        return
+    if keep_sparse and any(type(part.matrix) is not np.ndarray and is_sparse(part.matrix) for part in linear):
+        request["sparse_linear"] = [layer(part.matrix, part.label + ".A", part.rows) for part in linear]
+    else:
+        request["linear"] = _join([constraint.dense_matrix() for constraint in linear])
+
+
+def _add_limits(problem: Description, ordered: list[Constraint]) -> None:
+    lower, upper = [], []
+    has_flags = False
+    for constraint in ordered:
+        constraint.check_limits()
+        lower.append(constraint.lower)
+        upper.append(constraint.upper)
+        problem.rows += constraint.rows
+        has_flags |= constraint.keep_feasible is not False
+    problem.request["row_lower"], problem.request["row_upper"] = _join(lower), _join(upper)
+    if has_flags:
+        problem.request["keep_feasible"] = _join([np.zeros(part.rows) + part.keep_feasible for part in ordered])
 
 
 def _join(parts: list[Array]) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from ..options import COMMON, Check
@@ -21,6 +22,6 @@ class Method:
     #: Whether sparse matrices stay so. The core then checks what its matrices need, and `storage` leaves them out.
     is_sparse: bool = False
 
-    @property
+    @cached_property
     def options(self) -> dict[str, Check]:
         return {**COMMON, **self.own_options}
