@@ -1,0 +1,1 @@
+"""Derivatives from JAX and CasADi. Each library is imported only when it is asked for."""
