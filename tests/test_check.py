@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 from planted import planted
+from scipy import sparse
+from scipy.optimize import NonlinearConstraint, rosen, rosen_der, rosen_hess
+from scipy.sparse.linalg import aslinearoperator
 
 from pysumt import check_derivatives, problems
 
@@ -55,3 +58,30 @@ def test_paired_gradient_and_fixed_variable():
 def test_nothing_to_check():
     with pytest.raises(ValueError, match="nothing to check"):
         check_derivatives(sum, [1.0])
+
+
+@pytest.mark.parametrize("form", [sparse.csr_array, sparse.coo_matrix, sparse.lil_array, aslinearoperator])
+@pytest.mark.parametrize("error", [0, 1])
+def test_sparse_matrices_and_operators(form, error):
+    slip = np.zeros((3, 3))
+    slip[1, 1] = error
+    squares = NonlinearConstraint(
+        np.square, 0, 9, jac=lambda x: form(np.diag(2 * x) + slip), hess=lambda x, v: form(np.diag(2 * v) + slip)
+    )
+    result = check_derivatives(
+        rosen,
+        [0.5, 0.7, 0.9],
+        jac=rosen_der,
+        hess=lambda x: form(rosen_hess(x) + slip),
+        bounds=zip([0] * 3, [1] * 3, strict=True),
+        constraints=iter([squares]),
+    )
+    wrong = [(name, (1, 1)) for name in ("hess", "constraints[0] jac", "constraints[0] hess")]
+    assert [(m["function"], m["index"]) for m in result.mismatches] == wrong * error
+
+
+def test_hessian_products():
+    given = {"fun": rosen, "x0": [0.5, 0.7, 0.9], "jac": rosen_der}
+    assert "hessp" in check_derivatives(**given, hessp=lambda x, p: rosen_hess(x) @ p).message
+    result = check_derivatives(**given, hessp=lambda x, p: rosen_hess(x) @ p + [0, 0, p[2]])
+    assert [(m["function"], m["index"]) for m in result.mismatches] == [("hessp", (2, 2))]

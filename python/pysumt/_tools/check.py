@@ -27,6 +27,7 @@ def check_derivatives(
     bounds: Any = None,
     constraints: Any = (),
     rtol: float = 1e-4,
+    hessp: Callable[..., Any] | None = None,
 ) -> Result:
     """Test every derivative that is given, at x0. The arguments are those of `pysumt.minimize`.
 
@@ -37,9 +38,10 @@ def check_derivatives(
     rtol = between(0, 1)("rtol", rtol)
 
     def check_size(n: int, rows: int, equalities: int) -> None:
-        check_memory(8.0 * n * (rows + n * (hess is not None or rows > 0)), DEFAULT_MAX_MEMORY, n, rows)
+        second = hess is not None or hessp is not None or rows > 0
+        check_memory(8.0 * n * (rows + n * second), DEFAULT_MAX_MEMORY, n, rows)
 
-    problem = describe_problem(fun, x0, args, jac, hess, bounds, constraints, check_size)
+    problem = describe_problem(fun, x0, args, jac, hess, bounds, constraints, check_size, hessp=hessp)
     variables = np.flatnonzero(routine.free_variables(problem))
     checked: list[str] = []
     mismatches: list[dict[str, Any]] = []
@@ -105,4 +107,5 @@ def _comparisons(problem: Description) -> Iterator[tuple[str, Array, list[Array]
             weights = no_weights.copy()
             weights[0 if rows is None else rows + 1] = 1.0 if rows is None else 1 + np.sin(rows) / 2
             runs = [_derivatives(problem, weights, *how) for how in ((), (("hess",),), (("hess",), True))]
-            yield prefix + "hess", runs[0]["hessian"], [run["hessian"] for run in runs[1:]], units, "xx"
+            name = "hessp" if functions.get("hess", "?")[-1] == "hessp" else "hess"
+            yield prefix + name, runs[0]["hessian"], [run["hessian"] for run in runs[1:]], units, "xx"

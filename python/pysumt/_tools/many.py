@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import math
 import pickle
+import uuid
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor, Future
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -13,18 +16,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._call import routine
 from .._call.minimize import minimize
 from .._input.arrays import REMOTE, Array, real_numbers
 from .._input.options import count, positive
-from .._input.problem import describe_problem
+from .._input.problem import Description, describe_problem, read_once
 from .._output.result import Result
 from .._output.status import Status
+from .region import Region
+
+Builder = Callable[[Any], Mapping[str, Any]]
+
+_PULL, _MOST_PULLS = 0.7, 100  # towards x0, of a start that is outside; so many leave it within rounding of x0
 
 
-def sweep(
-    build: Callable[[Any], Mapping[str, Any]], values: Iterable[Any], *, executor: Executor | None = None
-) -> list[Result]:
+def sweep(build: Builder, values: Iterable[Any], *, executor: Executor | None = None) -> list[Result]:
     """Solve `pysumt.minimize(**build(value))` for each value, and return the results in the same order.
 
     `executor` is any `concurrent.futures.Executor`, such as a Dask client's `get_executor()`. Without one
@@ -36,41 +41,72 @@ def sweep(
     if not isinstance(values, Iterable):
         raise TypeError(f"values must be iterable, not {type(values).__name__}")
     if executor is None:
-        results = [_run(build, value, False) for value in values]
-    elif not callable(getattr(executor, "submit", None)):
-        raise TypeError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")
+        results = [_run(build, value) for value in values]
+    elif callable(getattr(executor, "submit", None)):
+        results = _run_on(executor, build, values)
     else:
-        futures = [executor.submit(_run, build, value, True) for value in values]
-        try:
-            results = [_collect(future) for future in futures]
-        except BaseException:
-            for future in futures:
-                future.cancel()
-            raise
+        raise TypeError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")
     if results and all(result["status"] is Status.RAISED for result in results):
         raise results[0]["error"]
     return results
 
 
-def _run(build: Callable[[Any], Mapping[str, Any]], value: Any, travels: bool) -> Result:
+def _run(build: Builder, value: Any) -> Result:
     try:
         return minimize(**build(value))
     except Exception as error:
-        result = _raised(error)
-    try:
-        if travels:
-            pickle.loads(pickle.dumps(result["error"]))
-    except Exception:
-        # An exception that cannot be unpickled would break a whole process pool.
-        result["error"] = RuntimeError(result["message"])
-    return result
+        return _raised(error)
 
 
-def _collect(future: Future[Result]) -> Result:
+def _run_on(executor: Executor, build: Builder, values: Iterable[Any]) -> list[Result]:
+    futures = []
     try:
-        return future.result()
+        for value in values:
+            futures.append(executor.submit(_task, build, value, uuid.uuid4().hex))
+        return [_collect(future) for future in futures]
+    except BaseException:
+        for future in futures:
+            future.cancel()
+        raise
+
+
+def _task(build: Builder, value: Any, ticket: str) -> Result | _Failure:
+    """Dask runs equal calls only once, so each has its own ticket."""
+    try:
+        return minimize(**build(value))
+    except Exception as error:
+        return _Failure(error)
+
+
+def _collect(future: Future[Result | _Failure]) -> Result:
+    try:
+        outcome = future.result()
     except Exception as error:
         return _raised(error)
+    return _raised(outcome.error) if isinstance(outcome, _Failure) else outcome
+
+
+@dataclass
+class _Failure:
+    """An exception on its way from a worker. One that could not be unpickled would break a whole process pool."""
+
+    error: Exception
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        error = self.error
+        for recipe in ((_Failure, (error,)), (_Failure.rebuilt, (type(error), error.args, vars(error)))):
+            with suppress(Exception):
+                pickle.loads(pickle.dumps(recipe))
+                return recipe
+        return _Failure, (RuntimeError(f"{type(error).__name__}: {error}"),)
+
+    @staticmethod
+    def rebuilt(kind: type[Exception], args: tuple[Any, ...], attributes: dict[str, Any]) -> _Failure:
+        """For a class whose constructor does not take its own `args`."""
+        error = kind.__new__(kind)
+        error.args = args
+        vars(error).update(attributes)
+        return _Failure(error)
 
 
 def _raised(error: Exception) -> Result:
@@ -103,10 +139,12 @@ def multistart(
     `radius * max(1, |x0|)` from x0. Each is drawn towards x0 until it is inside the inequalities that x0 is.
     `executor`, and a run that raises, are as in `sweep`. The result's `starts` are the points used.
     """
-    problem = describe_problem(_nothing, x0, bounds=kwargs.get("bounds"), constraints=kwargs.get("constraints"))
+    kwargs = read_once(kwargs)
+    problem = describe_problem(_nothing, x0, bounds=kwargs.get("bounds"))
     if isinstance(starts, Integral | float):
         rng = np.random.default_rng(count(0)("seed", seed))
         points = _random_starts(problem, count(1)("starts", starts), positive("radius", radius), rng)
+        _draw_inside(points, Region(kwargs.get("constraints"), points[0]))
     else:
         points = np.array(real_numbers(starts, "starts"), float)
         if points.ndim != 2 or points.shape[1] != problem.n or not len(points):
@@ -129,7 +167,7 @@ def _rank(run: Result) -> tuple[bool, float, float]:
     return not run["success"], finite[0], finite[1]
 
 
-def _random_starts(problem: Any, number: int, radius: float, rng: np.random.Generator) -> Array:
+def _random_starts(problem: Description, number: int, radius: float, rng: np.random.Generator) -> Array:
     centre = problem.request["x0"]
     reach = radius * np.maximum(1, abs(centre))
     low, high = (problem.request.get(name, np.inf) for name in ("lower", "upper"))
@@ -137,20 +175,14 @@ def _random_starts(problem: Any, number: int, radius: float, rng: np.random.Gene
         np.where(abs(low) < REMOTE, low, centre - reach),
         np.where(abs(high) < REMOTE, high, centre + reach),
     )
-    points: Array = np.vstack([centre, rng.uniform(low, high, (number - 1, problem.n))])
-    if not problem.rows or (low == high).all():
-        return points
+    return np.vstack([centre, rng.uniform(low, high, (number - 1, problem.n))])
 
-    def holds(point: Array) -> Any:
-        try:
-            return routine.evaluate(problem, point, 1.0, {"penalty": "exterior"}, 0)["inequalities"] > 0
-        except Exception:  # the run from this start will meet it again, and report it
-            return np.True_
 
-    held = holds(centre)
+def _draw_inside(points: Array, region: Region) -> None:
+    centre = points[0]
     for point in points[1:]:
-        for _ in range(100):
-            if not (held & ~holds(point)).any():
-                break
-            point[:] = centre + 0.7 * (point - centre)
-    return points
+        with suppress(Exception):  # the run from this start will meet it again, and report it
+            for _ in range(_MOST_PULLS):
+                if point in region:
+                    break
+                point[:] = centre + _PULL * (point - centre)
