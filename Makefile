@@ -6,7 +6,7 @@ SOURCES := meson.build meson.options pyproject.toml \
 	$(shell find fortran legacy_listings python -type f -not -path '*/__pycache__/*')
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: study test lint test-checked audit benchmarks dist clean
+.PHONY: study test lint test-checked test-aarch64 audit benchmarks dist clean
 
 study: .venv/installed
 	pysumt study wick
@@ -27,6 +27,13 @@ test-checked: .venv/test
 	$(INSTALL) --no-build-isolation --no-deps --upgrade --target build/checked/site \
 		-Cbuild-dir=build/checked/meson -Csetup-args=-Dchecks=true -Csetup-args=-Dbuildtype=debugoptimized .
 	PYTHONPATH=$(CURDIR)/build/checked/site pytest
+
+# The solvers' and fidelity tests on an emulated aarch64, where max and min drop a NaN. It needs Debian or Ubuntu.
+# qemu ignores a limit on memory, and is too slow for the tests that wait for a signal or repeat a solve.
+EMULATED := awkward direct disparate_scales faults feasible_direction fidelity not_a_number primal_dual routines \
+	scalar sumt
+test-aarch64: .venv/build
+	tools/aarch64 -m pytest $(EMULATED:%=tests/test_%.py) -k 'not (allocation or ctrl_c or leak)'
 
 # Line coverage of the listings under `pysumt fidelity`, and that a changed constant makes it fail.
 audit: .venv/test

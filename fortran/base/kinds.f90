@@ -38,15 +38,21 @@ contains
         all_finite = (sums(1) + sums(3)) + (sums(2) + sums(4)) == 0
     end function all_finite
 
-    !> The infinity norm, which is zero for an empty vector.
+    !> The infinity norm: zero for an empty vector, and infinite if an entry is NaN, so that it never seems small.
+    !>
+    !> What `max` and `min` make of a NaN depends on the processor, and `maxval` skips it. So a measure of error goes
+    !> through here. Magnitudes have the order of their bits read as integers, with NaN above infinity.
     pure real(dp) function largest(values)
         real(dp), intent(in), contiguous :: values(:)
+        integer, parameter :: sign_bit = 63
+        integer(int64) :: bits
         integer :: i
 
-        largest = 0
+        bits = 0
         do i = 1, size(values)
-            largest = max(largest, abs(values(i)))
+            bits = max(bits, ibclr(transfer(values(i), bits), sign_bit))
         end do
+        largest = transfer(min(bits, transfer(infinity, bits)), largest)
     end function largest
 
 end module pysumt_kinds

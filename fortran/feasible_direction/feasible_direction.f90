@@ -3,7 +3,7 @@ module pysumt_feasible_direction
     use pysumt_cycles, only: memory_type, run_cycle
     use pysumt_faces, only: finish_on_faces, test_type
     use pysumt_interior_start, only: find_interior_start
-    use pysumt_kinds, only: dp, largest
+    use pysumt_kinds, only: all_finite, dp, largest
     use pysumt_model, only: model_type
     use pysumt_polytope, only: walker_type
     use pysumt_solver, only: figure_type, result_type, solver_type
@@ -47,7 +47,7 @@ contains
                 optimal = test%passes(walker, walker%here)
                 if (optimal .and. model%exact_first .and. walker%status == ITERATION_LIMIT) walker%status = CONVERGED
                 result%g_multipliers = test%multipliers
-                result%optimality = largest(test%way_down)
+                if (all_finite(test%way_down)) result%optimality = largest(test%way_down)
             else
                 walker%status = UNDEFINED
             end if
