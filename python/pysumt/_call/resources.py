@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import ctypes
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
@@ -58,9 +56,3 @@ def restrain_blas_threads() -> None:
         getter = next(name for name in pool.check_symbols if hasattr(pool.dynlib, name))
         controls = pool.dynlib[getter], pool.dynlib[getter.replace("_get_", "_set_")]
         ctypes.CDLL(_core.__file__).pysumt_use_thread_controls(*controls)
-
-
-@contextmanager
-def single_threaded_blas() -> Iterator[None]:
-    restrain_blas_threads()
-    yield
