@@ -12,19 +12,18 @@ module pysumt_assembly
 
 contains
 
+    !> Clears the lower triangle. Short gaps between its columns are cleared too, as one long fill beats many short
+    !> ones.
     pure subroutine clear_front(n, f)
         integer, intent(in) :: n
-        real(dp), intent(out) :: f(n, n)
-        integer, parameter :: cleared_whole = 64  !! the height up to which one long fill beats many short ones
-        integer :: j
+        real(dp), intent(out) :: f(int(n, int64)*n)
+        integer, parameter :: longest_gap = 48
+        integer(int64) :: j
 
-        if (n <= cleared_whole) then
-            f = 0
-        else
-            do j = 1, n
-                f(j:, j) = 0
-            end do
-        end if
+        f(:min(n, longest_gap)*int(n, int64)) = 0
+        do j = longest_gap + 1, n
+            f((j - 1)*n + j:j*n) = 0
+        end do
     end subroutine clear_front
 
     !> Puts columns first to last of the matrix into a front that is still clear there.

@@ -24,6 +24,7 @@ contains
         real(dp) :: total, factor
         integer :: j, entry, sweep
 
+        !GCC$ novector
         do entry = 1, size(values)
             values(entry) = given(source(entry))
         end do

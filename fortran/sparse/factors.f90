@@ -8,10 +8,11 @@ module pysumt_factors
     use pysumt_kinds, only: dp
     implicit none (type, external)
     private
-    public :: factors_type, keep_front, is_blocked, block_width
+    public :: factors_type, keep_front, is_blocked, block_width, lanes
 
     integer, parameter :: block_width = 16  !! the triangles are solved by plain loops, so they should be small
     integer, parameter :: blocked_from = 128  !! the entries of a front from which the BLAS repay their call
+    integer, parameter :: lanes = 6  !! right sides in one pass: with more, the solution falls out of the cache
 
     !> The inverse [a, b; b, c] of a 2 by 2 pivot.
     type :: pair_type
@@ -29,7 +30,6 @@ module pysumt_factors
         real(dp), allocatable :: l(:)
         integer(int64) :: entries = 0, labelled = 0
         integer :: paired = 0, negative = 0, tallest = 0
-        real(dp), allocatable :: x(:), y(:)  !! room for a solution, and for one front's part of it
     end type factors_type
 
 contains

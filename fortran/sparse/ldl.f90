@@ -2,14 +2,15 @@
 !> A pattern is analysed once, and then factored with any number of sets of values.
 module pysumt_ldl
     use pysumt_kinds, only: dp
-    use pysumt_factors, only: factors_type
+    use pysumt_factors, only: factors_type, lanes
     use pysumt_multifrontal, only: factor_fronts, pivoting_type, TOO_MANY_DELAYS
     use pysumt_ordering, only: choose_tree, ordering_effort
     use pysumt_pairing, only: pair_rows
     use pysumt_plan, only: plan_type, complete_plan, recover_pattern
     use pysumt_storage, only: workspace_type, bytes_needed, release
-    use pysumt_sweeps, only: solve_one, solve_many
+    use pysumt_sweeps, only: solve_one
     use pysumt_watcher, only: watcher_type, LDL_DONE, LDL_SINGULAR, LDL_NO_MEMORY, LDL_INTERRUPTED
+    use pysumt_wide_sweeps, only: solve_lanes
     implicit none (type, external)
     private
     public :: ldl_type, watcher_type, LDL_DONE, LDL_SINGULAR, LDL_NO_MEMORY, LDL_INTERRUPTED
@@ -132,25 +133,22 @@ contains
         class(ldl_type), intent(inout) :: self
         real(dp), intent(inout), contiguous :: b(:)
 
-        call solve_one(self%plan, self%factors, b)
+        call solve_one(self%plan, self%factors, b, self%space%x, self%space%y)
     end subroutine solve_vector
 
-    !> Solves for all columns of b in one pass over the factors, or one by one if there is no room for a copy of them.
     subroutine solve_matrix(self, b)
         class(ldl_type), intent(inout) :: self
         real(dp), intent(inout), contiguous :: b(:, :)
-        real(dp), allocatable :: x(:, :), y(:, :)
-        integer :: side, failure
+        integer :: first, last
 
-        failure = 1
-        if (size(b, 2) > 1) allocate (x(size(b, 2), size(b, 1)), y(size(b, 2), self%factors%tallest), stat=failure)
-        if (failure == 0) then
-            call solve_many(self%plan, self%factors, b, x, y)
-        else
-            do side = 1, size(b, 2)
-                call solve_one(self%plan, self%factors, b(:, side))
-            end do
-        end if
+        do first = 1, size(b, 2), lanes
+            last = min(first + lanes - 1, size(b, 2))
+            if (last == first) then
+                call self%solve(b(:, first))
+            else
+                call solve_lanes(self%plan, self%factors, b(:, first:last), self%space%x, self%space%y)
+            end if
+        end do
     end subroutine solve_matrix
 
 end module pysumt_ldl

@@ -18,4 +18,5 @@ library_sources += files(
   'sweeps.f90',
   'tree.f90',
   'watcher.f90',
+  'wide_sweeps.f90',
 )

@@ -44,7 +44,8 @@ contains
 
         call prepare_storage(plan, max_bytes, factors, space, status)
         if (status /= LDL_DONE) return
-        call equilibrate(plan%starts, plan%rows, plan%source, values, factors%values, factors%scales, factors%x, usable)
+        call equilibrate(plan%starts, plan%rows, plan%source, values, factors%values, factors%scales, &
+                         space%x(:plan%tree%n), usable)
         status = LDL_SINGULAR
         if (.not. usable) return
         do front = 1, plan%tree%fronts

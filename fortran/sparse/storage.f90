@@ -3,7 +3,7 @@ module pysumt_storage
     use, intrinsic :: iso_fortran_env, only: int64
     use pysumt_kinds, only: dp
     use pysumt_cost, only: cost_type, triangle
-    use pysumt_factors, only: factors_type
+    use pysumt_factors, only: factors_type, lanes
     use pysumt_front, only: widest_panel
     use pysumt_plan, only: plan_type
     use pysumt_watcher, only: LDL_DONE, LDL_NO_MEMORY
@@ -17,6 +17,7 @@ module pysumt_storage
     type :: workspace_type
         type(cost_type) :: room  !! what is allocated
         real(dp), allocatable :: front(:), panel(:), d(:), off(:)
+        real(dp), allocatable :: x(:), y(:)  !! for solutions; only the first lane is touched unless several are asked
         integer, allocatable :: places(:), local(:)  !! in the front, of each row of the matrix and of one part
         integer, allocatable :: delays(:)  !! columns delayed to each front
         real(dp), allocatable :: stack(:)  !! what is left of the fronts that wait for their parents, packed
@@ -35,8 +36,8 @@ contains
         type(cost_type), intent(in) :: room
         real(dp) :: reals, integers
 
-        reals = real(room%entries + room%stack, dp) + real(room%height, dp)*(room%height + widest_panel + 4) &
-                + size(plan%rows) + 5.0_dp*plan%tree%n + plan%tree%leaves + plan%tree%fronts
+        reals = real(room%entries + room%stack, dp) + real(room%height, dp)*(room%height + widest_panel + 3 + lanes) &
+                + size(plan%rows) + (4.0_dp + lanes)*plan%tree%n + plan%tree%leaves + plan%tree%fronts
         integers = real(room%labels + size(plan%borders, kind=int64), dp) + room%height + 2.0_dp*size(plan%rows) &
                    + 3.0_dp*plan%tree%n + 8.0_dp*plan%tree%fronts
         bytes_needed = (reals*storage_size(reals) + integers*storage_size(room%height))/8
@@ -59,7 +60,7 @@ contains
             fronts = plan%tree%fronts
             allocate (factors%scales(n), factors%values(size(plan%rows)), factors%leaf_inverse(plan%tree%leaves), &
                       factors%inverse(n), factors%pairs(n/2), factors%height(fronts), factors%width(fronts), &
-                      factors%x(n), factors%l(0), factors%labels(0), space%stack(0), space%places(n), &
+                      factors%l(0), factors%labels(0), space%x(lanes*int(n, int64)), space%stack(0), space%places(n), &
                       space%delays(fronts), space%waiting(fronts), space%rest_labels(fronts), stat=failure)
             if (failure == 0) call enlarge(plan, plan%tree%cost, max_bytes, factors, space, status)
             if (status /= LDL_DONE) then
@@ -138,9 +139,9 @@ contains
         end if
         if (failure == 0 .and. room%height > space%room%height) then
             n = room%height
-            if (space%room%height > 0) deallocate (space%front, space%panel, space%d, space%off, space%local, factors%y)
+            if (space%room%height > 0) deallocate (space%front, space%panel, space%d, space%off, space%local, space%y)
             allocate (space%front(int(n, int64)*n), space%panel(int(n, int64)*(widest_panel + 1)), space%d(n), &
-                      space%off(n), space%local(n), factors%y(n), stat=failure)
+                      space%off(n), space%local(n), space%y(lanes*n), stat=failure)
         end if
         if (failure /= 0) then
             call release(factors, space)

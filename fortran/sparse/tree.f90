@@ -15,7 +15,7 @@ module pysumt_tree
 
     !> A child joins its parent if that saves time. These are the touches that any front costs, and that a stored zero
     !> costs in one factorization and its solutions.
-    real(dp), parameter :: effort_per_front = 24, effort_per_zero = 3
+    real(dp), parameter :: effort_per_front = 48, effort_per_zero = 6
     !> What waits on the stack for one parent is added up once it exceeds this many entries, about a core's cache, and
     !> this many times the parent's own, so that adding it up costs little more.
     integer(int64), parameter :: most_waiting = 65536, waiting_per_parent = 8
