@@ -12,6 +12,7 @@ from scipy.optimize import nnls
 FEASIBLE = 1e-6  # violation, relative to max(1, |bound|)
 AS_GOOD = 1e-5  # excess over the best known value, relative to max(1, |best|)
 STATIONARY = 1e-4  # KKT residual, relative to max(1, |gradient|)
+STATIONARY_LARGE = 1e-7  # the same, where thousands of small errors add up
 ROUNDING = 1e-9  # two codings of one constraint may differ by this much
 
 
@@ -58,11 +59,27 @@ def kkt_residual(model: Model, point: np.ndarray) -> float:
     return float(abs(residual).max() / max(1, abs(gradient).max()))
 
 
-def verdict(model: Model, x: np.ndarray, best: float) -> str:
+def certified_residual(model: Model, point: np.ndarray, multipliers: np.ndarray | None) -> float:
+    """The same error with the solver's own multipliers, where fitting them would cost too much."""
+    x, f, c = model.symbols()
+    rows = ca.vertcat(x, c)
+    weights = np.zeros(rows.numel()) if multipliers is None else np.nan_to_num(multipliers)
+    weights[: point.size] = 0
+    first_order = ca.Function("kkt", [x], [ca.gradient(f, x), ca.gradient(f - ca.dot(weights, rows), x), rows])
+    gradient, residual, values = (part.full().ravel() for part in first_order(point))
+    weights[: point.size] = residual  # the bounds take up the rest, at the price of their slack
+    low, high = np.concatenate([model.xl, model.cl]), np.concatenate([model.xu, model.cu])
+    slack = np.clip(np.where(weights > 0, values - low, high - values), 0, 1)
+    return float(np.nan_to_num(abs(weights * slack).max() / max(1, abs(gradient).max()), nan=np.inf))
+
+
+def verdict(model: Model, x: np.ndarray, best: float, multipliers: np.ndarray | None = None) -> str:
     """best: as low as the best known value. local: another KKT point. failed: neither."""
     f = float(model.graph(x)[0])
     if not np.isfinite(f) or violation(model, x) > FEASIBLE:
         return "failed"
     if f <= best + AS_GOOD * max(1, abs(best)):
         return "best"
+    if model.is_large:
+        return "local" if certified_residual(model, x, multipliers) <= STATIONARY_LARGE else "failed"
     return "local" if kkt_residual(model, x) <= STATIONARY else "failed"

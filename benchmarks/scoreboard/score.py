@@ -59,7 +59,7 @@ def measure(name: str, best: float, solver: str, settings: argparse.Namespace, p
         return
     pipe.send(
         {
-            "verdict": judge.verdict(model, answer.x, best),
+            "verdict": judge.verdict(model, answer.x, best, answer.multipliers),
             "claimed": answer.success,
             "f": float(model.graph(answer.x)[0]),
             "violation": judge.violation(model, answer.x),

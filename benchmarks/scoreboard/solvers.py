@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,13 @@ import numpy as np
 from cutest import Model
 from scipy import optimize
 
+SCIPY_OPTIONS = {
+    "slsqp": {"ftol": 1e-9, "maxiter": 1000},
+    "l-bfgs-b": {"ftol": 1e-12, "gtol": 1e-6},
+    "trust-constr": {"maxiter": 3000},
+    "cobyqa": {},
+}
+
 
 @dataclass
 class Answer:
@@ -18,6 +25,16 @@ class Answer:
     success: bool
     objective_calls: int
     gradient_calls: int
+    multipliers: np.ndarray | None = None  # of the bounds, then of the rows; the gradient is their weighted sum
+
+
+def blocks(model: Model) -> Iterator[tuple[bool, bool, np.ndarray]]:
+    """(linear, equality, rows) for each constraint that a user would write."""
+    for linear in (True, False):
+        for equality in (True, False):
+            rows = np.flatnonzero((model.linear == linear) & ((model.cl == model.cu) == equality))
+            if rows.size:
+                yield linear, equality, rows
 
 
 def scipy_arguments(model: Model, derivatives: str, keep_feasible: bool) -> dict[str, Any]:
@@ -30,27 +47,23 @@ def scipy_arguments(model: Model, derivatives: str, keep_feasible: bool) -> dict
     if derivatives != "none":
         arguments["jac"] = model.compile("g", [x], ca.gradient(f, x), (n,))
     if derivatives == "hessian":
-        arguments["hess"] = model.compile("h", [x], ca.hessian(f, x)[0], (n, n))
-    for linear in (True, False):
-        for equality in (True, False):
-            rows = np.flatnonzero((model.linear == linear) & ((model.cl == model.cu) == equality))
-            if not rows.size:
-                continue
-            block, low, high = c[rows.tolist()], model.cl[rows], model.cu[rows]
-            value = model.compile("c", [x], block, (rows.size,))
-            jacobian = model.compile("j", [x], ca.jacobian(block, x), (rows.size, n))
-            extra: dict[str, Any] = {"keep_feasible": keep_feasible and not equality}
-            if linear:
-                shift = value(np.zeros(n))
-                constraint = optimize.LinearConstraint(jacobian(np.zeros(n)), low - shift, high - shift, **extra)
-            else:
-                if derivatives != "none":
-                    extra["jac"] = jacobian
-                if derivatives == "hessian":
-                    v = ca.SX.sym("v", rows.size)
-                    extra["hess"] = model.compile("hc", [x, v], ca.hessian(ca.dot(v, block), x)[0], (n, n))
-                constraint = optimize.NonlinearConstraint(value, low, high, **extra)
-            arguments["constraints"].append(constraint)
+        arguments["hess"] = model.compile_matrix("h", [x], ca.hessian(f, x)[0])
+    for linear, equality, rows in blocks(model):
+        block, low, high = c[rows.tolist()], model.cl[rows], model.cu[rows]
+        value = model.compile("c", [x], block, (rows.size,))
+        jacobian = model.compile_matrix("j", [x], ca.jacobian(block, x))
+        extra: dict[str, Any] = {"keep_feasible": keep_feasible and not equality}
+        if linear:
+            shift = value(np.zeros(n))
+            constraint = optimize.LinearConstraint(jacobian(np.zeros(n)), low - shift, high - shift, **extra)
+        else:
+            if derivatives != "none":
+                extra["jac"] = jacobian
+            if derivatives == "hessian":
+                v = ca.SX.sym("v", rows.size)
+                extra["hess"] = model.compile_matrix("hc", [x, v], ca.hessian(ca.dot(v, block), x)[0])
+            constraint = optimize.NonlinearConstraint(value, low, high, **extra)
+        arguments["constraints"].append(constraint)
     return arguments
 
 
@@ -58,7 +71,12 @@ def through_minimize(model: Model, minimize: Callable[..., Any], arguments: dict
     def solve() -> Answer:
         model.calls.clear()
         result = minimize(**arguments)
-        return Answer(np.array(result.x), bool(result.success), model.calls["f"], model.calls["g"])
+        answer = Answer(np.array(result.x), bool(result.success), model.calls["f"], model.calls["g"])
+        if model.is_large and "bound_multipliers" in result:
+            answer.multipliers = np.concatenate([result.bound_multipliers, np.zeros(model.cl.size)])
+            for (_, _, rows), values in zip(blocks(model), result.multipliers, strict=True):
+                answer.multipliers[model.x0.size + rows] = values
+        return answer
 
     return solve
 
@@ -72,15 +90,19 @@ def through_casadi(model: Model, plugin: str, options: dict[str, Any]) -> Callab
     data = {key: ca.DM(value) for key, value in data.items()}
 
     def solve() -> Answer:
-        point = solver(**data)["x"].full().ravel()
-        stats = solver.stats()
-        return Answer(point, bool(stats["success"]), stats["n_call_nlp_f"], stats["n_call_nlp_grad_f"])
+        found, stats = solver(**data), solver.stats()
+        answer = Answer(
+            found["x"].full().ravel(), bool(stats["success"]), stats["n_call_nlp_f"], stats["n_call_nlp_grad_f"]
+        )
+        if model.is_large:
+            answer.multipliers = -ca.vertcat(found["lam_x"], found["lam_g"]).full().ravel()
+        return answer
 
     return solve
 
 
 def prepare(solver: str, model: Model, derivatives: str, arguments: dict[str, Any]) -> Callable[[], Answer]:
-    """`solver` is slsqp, trust-constr, cobyqa, ipopt, uno, pysumt or pysumt:METHOD[:LINE_SEARCH]."""
+    """scipy (all defaults), slsqp, l-bfgs-b, trust-constr, cobyqa, ipopt, uno or pysumt[:METHOD[:LINE_SEARCH]]."""
     name, *choices = solver.split(":")
     if name == "pysumt":
         import pysumt
@@ -98,7 +120,8 @@ def prepare(solver: str, model: Model, derivatives: str, arguments: dict[str, An
     if name == "uno":
         hessian = "exact" if derivatives == "hessian" else "LBFGS"
         return through_casadi(model, name, {"preset": "filtersqp", "logger": "SILENT", "hessian_model": hessian})
-    options = {"slsqp": {"ftol": 1e-9, "maxiter": 1000}, "trust-constr": {"maxiter": 3000}, "cobyqa": {}}[name]
     if name != "trust-constr":
         arguments.pop("hess", None)
-    return through_minimize(model, optimize.minimize, {**arguments, "method": name, "options": options})
+    if name != "scipy":
+        arguments.update(method=name, options=SCIPY_OPTIONS[name])
+    return through_minimize(model, optimize.minimize, arguments)
