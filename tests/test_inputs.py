@@ -280,6 +280,14 @@ def test_mistake_is_named(change, message):
         pysumt.minimize(**BASE | change)
 
 
+@pytest.mark.parametrize("name", ["bounds", "constraints"])
+def test_a_spent_iterator_is_not_taken_for_none(name):
+    once = {"bounds": zip([0, 0], [1, 1], strict=True), "constraints": (c for c in BELOW)}[name]
+    assert pysumt.minimize(basin, [0, 0], **{name: once}).fun > 1
+    with pytest.raises(ValueError, match=name + ".*make it a list"):
+        pysumt.minimize(basin, [0, 0], **{name: once})
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_oversized_problem_is_refused_before_any_call(method):
     with pytest.raises(MemoryError, match=r"GiB.*max_memory"):

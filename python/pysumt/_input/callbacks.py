@@ -66,7 +66,7 @@ def add_derivative(
     elif not isinstance(function, str):
         add_function(request, name, function, args, label, kind)
     elif function not in _DIFFERENCE_SCHEMES:
-        raise ValueError(f"{label} must be callable, None or one of {_DIFFERENCE_SCHEMES}, not {function!r}")
+        raise ValueError(f"{label} must be callable, None, 'jax' or one of {_DIFFERENCE_SCHEMES}, not {function!r}")
 
 
 def _compiled_address(function: Any, label: str, kind: str) -> int | None:
@@ -85,10 +85,14 @@ def _compiled_address(function: Any, label: str, kind: str) -> int | None:
     return address
 
 
+def signature_of(function: Any) -> inspect.Signature:
+    return inspect.signature(function, **_UNEVALUATED)
+
+
 def accepts(function: Any, count: int) -> bool:
     """Whether a function may be called with so many positional arguments, as far as its signature tells."""
     try:
-        signature = inspect.signature(function, **_UNEVALUATED)
+        signature = signature_of(function)
     except (TypeError, ValueError):
         return True
     try:
@@ -131,7 +135,7 @@ def _in_scipy_style(callback: Any) -> Callable[[Result], Any]:
     if not callable(callback):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
     try:
-        parameters = inspect.signature(callback, **_UNEVALUATED).parameters
+        parameters = signature_of(callback).parameters
     except (TypeError, ValueError):
         return lambda state: callback(state["x"])
     if set(parameters) == {"intermediate_result"}:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.sparse import coo_array
 
+from .._automatic.jax_functions import with_jax
 from .._core import is_plain_and_finite
 from .arrays import Array, as_limits, as_vector, checked_sparse, is_sparse, real_numbers
 from .callbacks import accepts, add_derivative, add_function
@@ -86,7 +87,14 @@ def read_constraints(constraints: Any, n: int) -> list[Constraint]:
             return []
         if isinstance(constraints, _SINGLE) or not isinstance(constraints, Iterable):
             return [_read(constraints, "constraints", n)]
+        constraints = listed_constraints(constraints)
     return [_read(item, f"constraints[{index}]", n) for index, item in enumerate(constraints)]
+
+
+def listed_constraints(constraints: Iterable[Any]) -> list[Any]:
+    if getattr(constraints, "gi_frame", True) is None:
+        raise ValueError("constraints is a generator that has run out. If it serves several solves, make it a list.")
+    return list(constraints)
 
 
 def _read(item: Any, label: str, n: int) -> Constraint:
@@ -98,9 +106,10 @@ def _read(item: Any, label: str, n: int) -> Constraint:
         return Constraint(label, item.lb, item.ub, item.keep_feasible, matrix, rows=shape[0])
     functions: dict[str, Any] = {}
     if isinstance(item, NonlinearConstraint):
-        add_function(functions, "fun", item.fun, (), label + ".fun", "array")
-        add_derivative(functions, "jac", item.jac, (), label + ".jac")
-        add_derivative(functions, "hess", item.hess, (), label + ".hess", "weighted")
+        fun, jac, hess = with_jax(item.fun, item.jac, item.hess, (), label + ".fun", is_constraint=True)
+        add_function(functions, "fun", fun, (), label + ".fun", "array")
+        add_derivative(functions, "jac", jac, (), label + ".jac")
+        add_derivative(functions, "hess", hess, (), label + ".hess", "weighted")
         sparsity = None if "jac" in functions or "compiled_jac" in functions else item.finite_diff_jac_sparsity
         return Constraint(label, item.lb, item.ub, item.keep_feasible, None, functions, 0, sparsity)
     if type(item) is not dict and not isinstance(item, Mapping):
@@ -115,14 +124,15 @@ def _read(item: Any, label: str, n: int) -> Constraint:
     kind = _check_type(label + "['type']", item["type"])
     args = item.get("args", ())
     if type(args) is not tuple:
-        args = _unpacked(args, item["fun"])
-    add_function(functions, "fun", item["fun"], args, label + "['fun']", "array")
-    add_derivative(functions, "jac", item.get("jac"), args, label + "['jac']")
-    add_derivative(functions, "hess", item.get("hess"), args, label + "['hess']", "weighted")
+        args = unpacked_args(args, item["fun"])
+    fun, jac, hess = with_jax(item["fun"], item.get("jac"), item.get("hess"), args, label + "['fun']", True)
+    add_function(functions, "fun", fun, args, label + "['fun']", "array")
+    add_derivative(functions, "jac", jac, args, label + "['jac']")
+    add_derivative(functions, "hess", hess, args, label + "['hess']", "weighted")
     return Constraint(label, 0.0, np.inf if kind == "ineq" else 0.0, False, None, functions)
 
 
-def _unpacked(args: Any, function: Any) -> tuple[Any, ...]:
+def unpacked_args(args: Any, function: Any) -> tuple[Any, ...]:
     """SciPy unpacks a constraint's args, whatever they are. We pass an array whole where the function expects that."""
     if isinstance(args, tuple | list):
         return tuple(args)

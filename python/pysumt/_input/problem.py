@@ -11,11 +11,12 @@ from typing import Any, TypeGuard
 import numpy as np
 from scipy.optimize import Bounds
 
+from .._automatic.jax_functions import with_jax
 from .._core import count_below, count_equal
 from .answers import Products
 from .arrays import Array, as_limits, as_point, is_sparse
 from .callbacks import add_derivative, add_function
-from .constraints import Constraint, read_constraints
+from .constraints import Constraint, listed_constraints, read_constraints
 from .matrices import layer
 
 _BOUNDS_RULE = "bounds must be a Bounds or {} pairs (low, high), one for each entry of x0"
@@ -83,6 +84,8 @@ def describe_problem(
     start = as_point(x0, "x0")
     request: dict[str, Any] = {"x0": start}
     args = args if isinstance(args, tuple) else (args,)
+    if type(jac) is str or type(hess) is str:
+        fun, jac, hess = with_jax(fun, jac, hess, args, "fun")
     add_function(request, "fun", fun, args, "fun", "number")
     if jac is True or jac is np.True_:
         if "fun" not in request:
@@ -111,11 +114,11 @@ def read_once(keywords: Mapping[str, Any]) -> dict[str, Any]:
     """A problem's keywords, with each iterator made a list. A tool that describes a problem twice calls this first."""
     kept = dict(keywords)
     if _runs_out(bounds := kept.get("bounds")):
-        kept["bounds"] = bounds = list(bounds)
+        kept["bounds"] = bounds = _listed_bounds(bounds)
     if isinstance(bounds, list | tuple) and any(_runs_out(pair) for pair in bounds if type(pair) is not tuple):
         kept["bounds"] = [list(pair) if _runs_out(pair) else pair for pair in bounds]
     if _runs_out(constraints := kept.get("constraints")):
-        kept["constraints"] = constraints = list(constraints)
+        kept["constraints"] = constraints = listed_constraints(constraints)
     if isinstance(constraints, list | tuple):
         kept["constraints"] = [_with_lasting_args(constraint) for constraint in constraints]
     elif constraints is not None:
@@ -136,6 +139,13 @@ def _with_lasting_args(constraint: Any) -> Any:
     return constraint
 
 
+def _listed_bounds(bounds: Iterable[Any]) -> list[Any]:
+    pairs = list(bounds)
+    if not pairs and isinstance(bounds, Iterator):
+        raise ValueError("bounds is an iterator that gives nothing. If it serves several solves, make it a list.")
+    return pairs
+
+
 def read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
     if isinstance(bounds, Bounds):
         return as_limits(bounds.lb, bounds.ub, n, "bounds")
@@ -146,7 +156,7 @@ def read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
         bounds = bounds.tolist()
     if type(bounds) is not list and (isinstance(bounds, str | dict) or not isinstance(bounds, Iterable)):
         raise TypeError(f"{_BOUNDS_RULE.format(n)}, not {type(bounds).__name__}")
-    pairs = list(bounds) or [(None, None)]
+    pairs = _listed_bounds(bounds) or [(None, None)]
     lower, upper = [], []
     try:
         for low, high in pairs:
