@@ -138,3 +138,10 @@ def test_mistakes(change, message):
 def test_a_remote_bound_is_no_bound(method):
     result = pysumt.minimize_scalar(lambda x: (x - 3) ** 2, bounds=(0, 1e300), method=method)
     assert result.success and result.x == pytest.approx(3) and result.nfev < 100
+
+
+@pytest.mark.parametrize("method", [None, "equal-division", "golden", "dichotomy", "fibonacci", "newton", "secant"])
+@pytest.mark.parametrize(("centre", "side"), [(-2, "lower bound, 0"), (3, "upper bound, 1"), (0.01, None)])
+def test_message_says_when_a_bound_ends_the_search(method, centre, side):
+    result = pysumt.minimize_scalar(lambda x: (x - centre) ** 2, (0, 1), method=method)
+    assert result.success and (side in result.message if side else "bound" not in result.message)

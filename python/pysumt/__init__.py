@@ -8,7 +8,8 @@ from ._output.result import Result
 from ._output.status import Status
 
 if TYPE_CHECKING:
-    from . import fidelity, plot, problems, routines
+    from . import fidelity, optimize, plot, problems, routines
+    from ._automatic.casadi_model import from_casadi
     from ._call.scalar import minimize_scalar
     from ._tools.check import check_derivatives
     from ._tools.compare import compare
@@ -23,10 +24,12 @@ __all__ = [
     "check_derivatives",
     "compare",
     "fidelity",
+    "from_casadi",
     "line_search",
     "minimize",
     "minimize_scalar",
     "multistart",
+    "optimize",
     "plot",
     "problems",
     "routines",
@@ -37,6 +40,7 @@ __all__ = [
 _HOMES = {
     "check_derivatives": "_tools.check",
     "compare": "_tools.compare",
+    "from_casadi": "_automatic.casadi_model",
     "line_search": "_tools.line_search",
     "minimize_scalar": "_call.scalar",
     "multistart": "_tools.many",

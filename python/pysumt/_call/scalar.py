@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .. import _core
+from .._automatic.jax_functions import with_jax
 from .._input.arrays import REMOTE, Array, as_vector
 from .._input.callbacks import add_derivative, add_function, notifier
 from .._input.options import COMMON, Check, check_options, choice, positive
@@ -41,6 +42,10 @@ SCALAR_METHODS: dict[str, dict[str, Check]] = {
     "tangents": _SLOPES,
 }
 _check_method = choice(*SCALAR_METHODS)
+# The defaults of fortran/scalar/scalar.f90: relative to the interval, and on x itself.
+_INTERVAL_TOLERANCES = {"equal-division": 1e-3, "golden": 1e-8, "dichotomy": 1e-7, "fibonacci": 1e-8}
+_USUAL_TOLERANCE = 1e-8
+_RESOLUTION = 2.0**-25  # twice the root of the precision: values cannot place a minimum more finely, relative to x
 _MESSAGES = {
     **MESSAGES,
     Status.CONVERGED: "Converged: x is within the tolerance of a local minimum.",
@@ -74,7 +79,8 @@ def minimize_scalar(
         (2013): "equal-division", "golden", "dichotomy" and "fibonacci" shrink an interval, and "newton",
         "quasi-newton", "secant" and "tangents" step to a zero of the slope.
     jac, hess
-        The first and second derivative, for "newton", "secant" and "tangents". Missing ones are differenced.
+        The first and second derivative, for "newton", "secant" and "tangents". Missing ones are differenced,
+        and "jax" asks JAX for them.
     tol
         The accuracy of x. For the four interval methods it is relative to the first interval.
     callback, options
@@ -85,6 +91,8 @@ def minimize_scalar(
     request = {} if options is None else check_options(options, SCALAR_METHODS[name], f"method {name!r}")
     request["method"] = name
     args = args if isinstance(args, tuple) else (args,)
+    if type(jac) is str or type(hess) is str:
+        fun, jac, hess = with_jax(fun, jac, hess, args, "fun")
     add_function(request, "fun", fun, args, "fun", "scalar")
     add_derivative(request, "jac", jac, args, "jac", "scalar")
     add_derivative(request, "hess", hess, args, "hess", "scalar")
@@ -102,9 +110,28 @@ def minimize_scalar(
     answer = request["answer"]
     status = answer["status"] = STATUSES[answer["status"]]
     answer.update(success=not status, message=_MESSAGES[status], method=name)
+    if bounds is not None and not status:
+        answer["message"] = _on_a_bound(answer["x"], request) or answer["message"]
     if "trace" in answer:
         answer["trace"] = Trace(split_tables(answer["trace"]))
     return Result(answer)
+
+
+def _on_a_bound(x: float, request: dict[str, Any]) -> str | None:
+    """The message for an answer that the method cannot tell from a bound. The methods stop just inside."""
+    low, high, name = request["lower"], request["upper"], request["method"]
+    width = high - low
+    if name in _INTERVAL_TOLERANCES and width < math.inf:
+        accuracy = request.get("tol", _INTERVAL_TOLERANCES[name]) * width
+    else:
+        accuracy = request.get("tol", _USUAL_TOLERANCE * min(1.0, width))
+    side, distance = ("lower", x - low) if x - low <= high - x else ("upper", high - x)
+    if distance > accuracy + _RESOLUTION * abs(x):
+        return None
+    return (
+        f"Converged on the {side} bound, {request[side]:g}: the function may be lower beyond it. "
+        "For a bracket that the search may leave, as in SciPy, use pysumt.optimize.minimize_scalar."
+    )
 
 
 def _read_bounds(bounds: Any) -> tuple[float, float]:

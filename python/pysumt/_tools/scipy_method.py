@@ -3,46 +3,42 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from .._call.minimize import minimize
-from .._call.scalar import SCALAR_METHODS, minimize_scalar
+from .._call.scalar import SCALAR_METHODS
 from .._input.methods import METHODS
 from .._input.options import choice
 from .._output.result import Result
+from ..optimize._minimize import minimize_as_method
+from ..optimize._scalar import minimize_scalar_as_method
 
 
 def scipy_method(name: str | None = None) -> Callable[..., Result]:
-    """A `method` for `scipy.optimize.minimize` or `scipy.optimize.minimize_scalar`.
+    """A `method` for `scipy.optimize.minimize` or `minimize_scalar`, and for the global searches that call them.
 
-    `name` is a method of the pysumt function of the same name, or None for its default. SciPy's `options`
-    are passed on. For a scalar method they may also hold `x0`, `jac` and `hess`.
+    `name` is a method of the pysumt function of the same name, or None for its default. The options may be that
+    method's own or those of any SciPy method. For a scalar method they may also hold `x0`, `jac` and `hess`.
     """
-    return partial(_dispatch, None if name is None else choice(*METHODS, *SCALAR_METHODS)("method", name))
+    return _Method(None if name is None else choice(*METHODS, *SCALAR_METHODS)("method", name))
 
 
-def _dispatch(name: str | None, fun: Callable[..., Any], *start: Any, **given: Any) -> Result:
-    """SciPy's minimize passes x0 by position. Its minimize_scalar passes none."""
-    if name is not None and (name in METHODS) != bool(start):
-        right = "minimize" if name in METHODS else "minimize_scalar"
-        raise ValueError(f"method {name!r} belongs to scipy.optimize.{right}")
-    keys = ("args", "jac", "hess", "bounds", "tol", "callback", "constraints" if start else "x0")
-    passed = {key: given.pop(key) for key in keys if key in given}
-    if start:
-        product = given.pop("hessp", None)
-        if product is not None and passed.get("hess") is None:
-            passed["hess"] = lambda x, *args: [product(x.copy(), unit, *args) for unit in np.eye(x.size)]
-        return minimize(fun, start[0], method=name, options=given, **passed)
-    bracket = given.pop("bracket", None)
-    if bracket is not None:
-        if np.shape(bracket) not in ((2,), (3,)):
-            raise ValueError(f"bracket must be two or three numbers, not {bracket!r}")
-        passed.setdefault("x0", bracket[1] if len(bracket) == 3 else (bracket[0] + bracket[1]) / 2)
-        if len(bracket) == 3 and passed.get("bounds") is None:
-            passed["bounds"] = (min(bracket), max(bracket))
-    if not given.get("disp", True):
-        del given["disp"]
-    return minimize_scalar(fun, method=name, options=given, **passed)
+@dataclass(frozen=True)
+class _Method:
+    name: str | None
+
+    def __call__(self, fun: Callable[..., Any], *start: Any, **given: Any) -> Result:
+        """SciPy's minimize passes x0 by position. Its minimize_scalar passes none."""
+        if self.name is not None and (self.name in METHODS) != bool(start):
+            right = "minimize" if self.name in METHODS else "minimize_scalar"
+            raise ValueError(f"method {self.name!r} belongs to scipy.optimize.{right}")
+        keys = ["args", "jac", "hess", "bounds", "tol", "callback"]
+        keys += ["hessp", "constraints"] if start else ["x0", "bracket"]
+        passed = {key: given.pop(key) for key in keys if key in given}
+        if start:
+            return minimize_as_method(self.name or "primal-dual", given, fun=fun, x0=start[0], **passed)
+        return minimize_scalar_as_method(self.name or "interpolation", given, fun, **passed)
+
+    def lower(self) -> str:
+        """`shgo` takes every method for a string, and looks up what to pass it under SciPy's name for a callable."""
+        return "_custom"

@@ -1,0 +1,139 @@
+"""The fields that one or another of SciPy's methods puts in its result."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.optimize import LbfgsInvHessProduct
+from scipy.sparse import eye_array
+
+from .._input.arrays import Array
+from .._input.problem import read_bounds
+from .._output.result import Result
+from . import _constraints
+from ._watch import Watch
+
+# SciPy's methods that return an n by n array were not used beyond this size, where one takes 200 MB.
+_LARGEST_SQUARE = 5_000
+# A step whose change of gradient is this near to a right angle with it shows no curvature that can be trusted.
+_LEAST_COSINE = 1e-8
+_OTHER_SUCCESS = 2  # trust-constr's 1 promises that `gtol` is met, and our own test is relative
+
+
+@dataclass
+class Run:
+    """What was asked, and what was seen on the way."""
+
+    args: tuple[Any, ...]
+    hess: Any
+    bounds: Any
+    constraints: list[Any]
+    watch: Watch
+    began: float
+    gtol: float
+
+
+def _hess_inv(result: Result, run: Run) -> None:
+    """The BFGS estimate from the run's last steps, as an operator."""
+    steps, changes = [], []
+    for (x, gradient), (next_x, next_gradient) in pairwise(run.watch.gradients):
+        step = next_x - x
+        change = np.where(np.isnan(next_gradient - gradient) & (step == 0), 0, next_gradient - gradient)
+        if step @ change > _LEAST_COSINE * np.sqrt((step @ step) * (change @ change)) > 0:
+            steps.append(step)
+            changes.append(change)
+    shape = (len(steps), result["x"].size)
+    result["hess_inv"] = LbfgsInvHessProduct(np.reshape(steps, shape), np.reshape(changes, shape))
+
+
+def _dense_hess_inv(result: Result, run: Run) -> None:
+    _hess_inv(result, run)
+    if result["x"].size <= _LARGEST_SQUARE:
+        matrix = result["hess_inv"].todense()
+        result["hess_inv"] = (matrix + matrix.T) / 2
+
+
+def _hess(result: Result, run: Run) -> None:
+    if callable(run.hess) and np.isfinite(result["fun"]):
+        result["hess"] = run.hess(result["x"].copy(), *run.args)
+        result["nhev"] += 1
+
+
+def _final_simplex(result: Result, run: Run) -> None:
+    """A simplex that has shrunk to the answer."""
+    vertices = result["x"].size + 1
+    if vertices <= _LARGEST_SQUARE:
+        result["final_simplex"] = np.tile(result["x"], (vertices, 1)), np.full(vertices, result["fun"])
+
+
+def _direc(result: Result, run: Run) -> None:
+    if result["x"].size <= _LARGEST_SQUARE:
+        result["direc"] = np.eye(result["x"].size)
+
+
+def _flat_multipliers(result: Result, run: Run) -> None:
+    """SLSQP's one array: the equalities, and then an entry >= 0 for each finite limit of the inequalities."""
+    equalities: list[Array] = []
+    inequalities: list[Array] = []
+    of_mixed: list[Array] = []
+    for item, multipliers in zip(run.constraints, result["multipliers"], strict=True):
+        lower, upper = _constraints.limits(item, multipliers.size)
+        equal = lower == upper
+        equalities.append(multipliers[equal])
+        sides = [multipliers[~equal & (lower > -np.inf)], -multipliers[~equal & (upper < np.inf)]]
+        # SciPy splits a constraint of both kinds in two, and puts the second part last.
+        (of_mixed if equal.any() else inequalities).append(np.maximum(np.concatenate(sides), 0))
+    result["multipliers"] = np.concatenate([np.zeros(0), *equalities, *inequalities, *of_mixed])
+
+
+def complete_state(state: Result, run: Run) -> None:
+    """The fields of trust-constr that are known after each iteration. Bounds come last, as one more constraint."""
+    x, latest = state["x"], run.watch.latest or state
+    state.update(
+        grad=state.pop("jac", np.full(x.size, np.nan)),
+        constr=[_constraints.values(item, x) for item in run.constraints] + [x.copy()] * (run.bounds is not None),
+        constr_violation=state["maxcv"],
+        niter=state["nit"],
+        barrier_parameter=latest.get("r", np.nan),
+        execution_time=time.perf_counter() - run.began,
+        # There is no trust region, penalty or inner iteration. Code that logs these still runs.
+        tr_radius=0.0,
+        constr_penalty=0.0,
+        barrier_tolerance=0.0,
+        cg_niter=0,
+        cg_stop_cond=0,
+    )
+
+
+def _trust_constr(result: Result, run: Run) -> None:
+    complete_state(result, run)
+    x = result["x"]
+    lower, upper = read_bounds([] if run.bounds is None else run.bounds, x.size)
+    v = [-part for part in result["multipliers"]]
+    jacobians = [_constraints.jacobian(item, x, lower, upper) for item in run.constraints]
+    if run.bounds is not None:
+        v.append(-result["bound_multipliers"])
+        is_dense = x.size <= _LARGEST_SQUARE and all(isinstance(matrix, np.ndarray) for matrix in jacobians)
+        jacobians.append(np.eye(x.size) if is_dense else eye_array(x.size, format="csr"))
+    residual: Array = result["grad"].copy()
+    for matrix, weights in zip(jacobians, v, strict=True):
+        residual += np.nan if matrix is None else np.ravel(matrix.T @ weights)
+    result.update(v=v, jac=jacobians, lagrangian_grad=residual)
+    if result["success"] and not result["optimality"] < run.gtol:
+        result["status"] = _OTHER_SUCCESS
+
+
+FIELDS: dict[str, Callable[[Result, Run], None]] = {
+    "hess_inv": _hess_inv,
+    "dense_hess_inv": _dense_hess_inv,
+    "hess": _hess,
+    "final_simplex": _final_simplex,
+    "direc": _direc,
+    "flat_multipliers": _flat_multipliers,
+    "trust_constr": _trust_constr,
+}

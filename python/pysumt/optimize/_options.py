@@ -1,0 +1,101 @@
+"""Reads SciPy's options by their meaning, and turns them into a tolerance and options of ours."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from scipy.optimize import OptimizeWarning
+
+from .._input.arrays import as_vector
+from ._dialects import Meaning
+
+Wishes = dict[Meaning, Any]
+
+DEFAULT_TOL = 1e-8
+# Callers write 1e-20 or 0 for "as well as possible". Much below this, rounding would turn that into a failure.
+_FINEST_TOL = 1e-12
+# Our test is relative, and far from a solution a looser one could be passed by chance.
+_LOOSEST_TOL = 1e-4
+# The `tol` that serves a tolerance of 1 of each kind. Stationarity is held to as much as a hundred times `tol`.
+_TOL_FOR = {Meaning.GRADIENT_TOL: 1e-2, Meaning.VALUE_TOL: 1e-1, Meaning.STEP_TOL: 1e-3}
+_NUMBERS = (
+    *_TOL_FOR,
+    Meaning.VIOLATION_TOL,
+    Meaning.TARGET,
+    Meaning.ITERATIONS,
+    Meaning.CALLS,
+    Meaning.CALLS_WITH_GRADIENT,
+    Meaning.PAIRS,
+    Meaning.DISPLAY,
+    Meaning.LOG,
+)
+_LOG_LEVEL = 2  # from which SciPy's methods print each iteration
+
+
+def read_options(
+    options: Any, meanings: Mapping[str, Meaning], native: Collection[str], stacklevel: int
+) -> tuple[Wishes, dict[str, Any]]:
+    """What SciPy's options ask for, and those of ours that came with them. Others get SciPy's warning."""
+    if options is None:
+        return {}, {}
+    if not isinstance(options, Mapping):
+        raise TypeError(f"options must be a dict, not {type(options).__name__}")
+    wishes: Wishes = {}
+    ours, strangers = {}, []
+    for name, value in options.items():
+        if name in native:
+            ours[name] = value
+        elif name not in meanings:
+            strangers.append(str(name))
+        elif value is not None:
+            meaning = meanings[name]
+            if meaning in _NUMBERS:
+                value = number(f"options[{name!r}]", value)
+            if meaning is not Meaning.DISPLAY or value > wishes.get(meaning, 0):  # of `disp` and `verbose`, the louder
+                wishes[meaning] = value
+    if strangers:
+        warnings.warn(f"Unknown solver options: {', '.join(strangers)}", OptimizeWarning, stacklevel=stacklevel + 1)
+    return wishes, ours
+
+
+def number(label: str, value: Any) -> float:
+    vector = as_vector(value, label)
+    if vector.size != 1 or math.isnan(vector[0]):
+        raise ValueError(f"{label} must be one number, not {value!r}")
+    return float(vector[0])
+
+
+def tolerance(wishes: Wishes) -> float | None:
+    """Our `tol`. A method ends when any one of its tests is passed, so the loosest decides."""
+    asked = [wishes[kind] * factor for kind, factor in _TOL_FOR.items() if wishes.get(kind, -1) >= 0]
+    if not asked and Meaning.VIOLATION_TOL not in wishes:
+        return None
+    tol = min(max(asked, default=DEFAULT_TOL), wishes.get(Meaning.VIOLATION_TOL, math.inf), _LOOSEST_TOL)
+    return float(max(tol, _FINEST_TOL))
+
+
+def limits(wishes: Wishes, steps_per_iteration: int = 1, calls_per_gradient: int = 0) -> dict[str, Any]:
+    """`maxiter` and `maxfev`. SciPy takes fractions, and reads a limit that is too low as the lowest."""
+    asked = {
+        "maxiter": (wishes.get(Meaning.ITERATIONS), steps_per_iteration, 0),
+        "maxfev": (wishes[Meaning.CALLS], 1, 1)
+        if Meaning.CALLS in wishes
+        else (wishes.get(Meaning.CALLS_WITH_GRADIENT), 1 + calls_per_gradient, 1),
+    }
+    return {
+        name: math.inf if value == math.inf else math.ceil(max(value, least)) * factor
+        for name, (value, factor, least) in asked.items()
+        if value is not None
+    }
+
+
+def wants_log(wishes: Wishes) -> bool:
+    level = wishes.get(Meaning.DISPLAY, 0)
+    return bool(level > 0 and max(level, wishes.get(Meaning.LOG, 0)) >= _LOG_LEVEL)
+
+
+def wants_summary(wishes: Wishes) -> bool:
+    return bool(wishes.get(Meaning.DISPLAY, 0) > 0 and wishes.get(Meaning.LOG, 1) > 0)
