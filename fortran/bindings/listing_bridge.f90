@@ -4,6 +4,7 @@
 !> COMMON blocks it is protected by a lock in Python. Nothing here computes any part of P.
 module pysumt_listing_bridge
     use, intrinsic :: iso_c_binding, only: c_double, c_int
+    use pysumt_derivatives, only: take_derivatives
     use pysumt_kinds, only: dp, infinity, not_a_number
     use pysumt_model, only: model_type
     use pysumt_table, only: table_type
@@ -29,7 +30,7 @@ contains
         real(c_double), intent(out) :: value
         logical :: inside
 
-        associate (model => bridge%model, m => bridge%model%inequalities)
+        associate (model => bridge%model, m => bridge%model%form%inequalities)
             if (which == 0) then
                 value = model%objective(x)
                 return
@@ -48,13 +49,13 @@ contains
         real(c_double), intent(in) :: x(n)
         real(c_double), intent(out) :: gradient(n)
 
-        associate (model => bridge%model, m => bridge%model%inequalities)
+        associate (model => bridge%model, m => bridge%model%form%inequalities)
             if (which == 0) then
-                call model%derivatives(x, bridge%defined, gradient)
+                call take_derivatives(model, x, bridge%defined, gradient)
             else
-                if (which == 1 .and. bridge%seeking) call model%derivatives(x, bridge%defined)
+                if (which == 1 .and. bridge%seeking) call take_derivatives(model, x, bridge%defined)
                 if (which <= m) call model%inequality_gradient(which, gradient)
-                if (which > m) gradient = model%jacobian(:, model%equality_row(which - m))
+                if (which > m) call model%jacobian%get_row(model%form%equality_row(which - m), gradient)
             end if
             if (.not. bridge%defined) gradient = not_a_number
         end associate

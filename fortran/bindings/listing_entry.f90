@@ -37,12 +37,13 @@ subroutine run_listing(id)
     associate (model => setting%model, search => setting%options%search, penalty => setting%ray%evaluator%penalty)
         own%model => setting%model
         own%seeking = penalty%seeking
-        allocate (own%constraints(model%inequalities + model%equalities))
-        call own%trials%start("trials", "value verdict:gained|feasible|infeasible x:* gradient:*", [model%n, model%n])
+        allocate (own%constraints(model%form%inequalities + model%form%equalities))
+        call own%trials%start("trials", "value verdict:gained|feasible|infeasible x:* gradient:*", &
+            [model%form%n, model%form%n])
         x = setting%x
         bridge => own
-        call runopt(search%method, model%n, model%inequalities, model%equalities, penalty%r, search%grow, &
-            search%shrink, &
+        call runopt(search%method, model%form%n, model%form%inequalities, model%form%equalities, penalty%r, &
+            search%grow, search%shrink, &
                     x, setting%direction, outcome%value, counts)
         bridge => null()
         outcome%ending = merge(COUNT_LIMIT, MINIMUM, counts(4) >= limits(search%method))

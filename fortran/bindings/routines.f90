@@ -1,7 +1,10 @@
 !> EVALU, GRAD and OPT one call at a time, with nothing scaled.
 module pysumt_routines
+    use pysumt_calls, only: counts_type
+    use pysumt_derivatives, only: take_derivatives, sharpen_derivatives
     use pysumt_first_point, only: settle_start
     use pysumt_four_point, only: opening_step
+    use pysumt_hessian, only: dense_hessian
     use pysumt_kinds, only: dp, is_finite, not_a_number
     use pysumt_line_search, only: uses_slopes
     use pysumt_model, only: model_type
@@ -41,7 +44,7 @@ contains
         if (.not. ready) return
         self%options = sumt_from(request%section("options"))
         call self%model%start(self%problem, self%problem%x0, self%x, .false.)
-        if (self%model%status == OUT_OF_MEMORY) call raise_memory_error()
+        if (self%model%calls%status() == OUT_OF_MEMORY) call raise_memory_error()
         ready = .not. self%model%halted()
         if (.not. ready) return
         call request%get("x", self%x)
@@ -61,7 +64,7 @@ contains
         integer :: verdict, j, failure
         logical :: defined
 
-        associate (evaluator => self%ray%evaluator, model => self%model, m => self%model%inequalities)
+        associate (evaluator => self%ray%evaluator, model => self%model, m => self%model%form%inequalities)
             call evaluator%take_roles(spread(1.0_dp, 1, m))
             call evaluator%evalu(self%x, value, verdict)
             call answer%put("value", value)
@@ -70,15 +73,15 @@ contains
             call answer%put("inequalities", evaluator%constraints(:m))
             call answer%put("equalities", evaluator%constraints(m + 1:))
             if (order < 1 .or. verdict == OUTSIDE) return
-            model%differences%second_order = .true.
+            call model%precision%use_central()
             call evaluator%grad(self%ray%gradient)
             call answer%put("gradient", self%ray%gradient)
             if (order < 2) return
-            allocate (hessian(model%n, model%n), stat=failure)
-            if (failure /= 0) model%status = OUT_OF_MEMORY
+            allocate (hessian(model%form%n, model%form%n), stat=failure)
+            if (failure /= 0) call model%calls%halt(OUT_OF_MEMORY)
             if (model%halted()) return
             call evaluator%hessian(hessian, defined)
-            do j = 1, model%n
+            do j = 1, model%form%n
                 hessian(j, j:) = hessian(j:, j)
             end do
             if (.not. defined) hessian = not_a_number
@@ -112,7 +115,7 @@ contains
         associate (ray => self%ray, settings => self%options%search)
             slope = not_a_number
             first_step = 1
-            if (uses_slopes(settings) .or. (self%model%exact_first .and. .not. settings%as_listed)) then
+            if (uses_slopes(settings) .or. (self%model%form%exact_first .and. .not. settings%as_listed)) then
                 call ray%evaluator%grad(ray%gradient)
                 if (by_rule .and. settings%method == FOUR_POINT) first_step = opening_step(self%x, self%direction)
                 slope = first_step*dot_product(ray%gradient, self%direction)
@@ -134,34 +137,40 @@ contains
         real(dp), intent(inout) :: weights(0:)
         logical, intent(in) :: fine  !! whether to take much shorter steps than usual
         type(request_type), intent(in) :: answer
-        real(dp), allocatable :: hessian(:, :)
-        real(dp) :: g(self%model%inequalities), h(self%model%equalities), gradient(self%model%n), f
+        real(dp), allocatable :: jacobian(:, :), hessian(:, :)
+        real(dp) :: g(self%model%form%inequalities), h(self%model%form%equalities), gradient(self%model%form%n), f
         logical :: defined
         integer :: k
 
         associate (model => self%model, x => self%x)
             call self%ray%evaluator%choose_phase(x)
-            if (any(model%keep_feasible .and. .not. model%guarded)) return
+            if (any(model%guards%asked .and. .not. model%guards%held)) return
             call guess_units(model, x, 1e2_dp)
             call settle_start(model, x, g, h, 0.0_dp, defined, f, gradient)
             if (.not. is_finite(f)) return
-            defined = model%sharpen(x)
-            if (fine) model%differences%noise = 1e-7_dp*model%differences%noise
-            call model%derivatives(x, defined, gradient)
-            call answer%put("gradient", gradient/model%x_unit)
-            call answer%put("jacobian", model%jacobian/spread(model%x_unit, 2, model%rows))
-            call answer%put("units", model%x_unit*max(1.0_dp, abs(x)))
-            if (all(weights == 0)) return
-            h = weights(model%equality_row)
-            g = 0
-            do k = model%last_bound + 1, model%inequalities
-                g(k) = model%sense(k)*weights(model%source(k))
-                weights(model%source(k)) = 0
+            defined = sharpen_derivatives(model, x)
+            if (fine) call model%precision%assume_noise(1e-7_dp*model%precision%noise())
+            call take_derivatives(model, x, defined, gradient)
+            call answer%put("gradient", gradient/model%scales%x)
+            allocate (jacobian(model%form%n, model%form%rows))
+            do k = 1, model%form%rows
+                call model%jacobian%get_row(k, jacobian(:, k))
+                jacobian(:, k) = jacobian(:, k)/model%scales%x
             end do
-            allocate (hessian(model%n, model%n))
-            if (fine) model%differences%noise = 1e5_dp*model%differences%noise
-            call model%hessian(x, weights(0), g, h, hessian, defined)
-            call answer%put("hessian", hessian/spread(model%x_unit, 1, model%n)/spread(model%x_unit, 2, model%n))
+            call answer%put("jacobian", jacobian)
+            call answer%put("units", model%scales%x*max(1.0_dp, abs(x)))
+            if (all(weights == 0)) return
+            h = weights(model%form%equality_row)
+            g = 0
+            do k = model%form%last_bound + 1, model%form%inequalities
+                g(k) = model%form%sense(k)*weights(model%form%source(k))
+                weights(model%form%source(k)) = 0
+            end do
+            allocate (hessian(model%form%n, model%form%n))
+            if (fine) call model%precision%assume_noise(1e5_dp*model%precision%noise())
+            call dense_hessian(model, x, weights(0), g, h, hessian, defined)
+            call answer%put("hessian", hessian/spread(model%scales%x, 1, model%form%n)/spread(model%scales%x, 2, &
+                model%form%n))
         end associate
     end subroutine differentiate
 
@@ -182,10 +191,12 @@ contains
     subroutine finish(self, answer)
         class(setting_type), intent(in) :: self
         type(request_type), intent(in) :: answer
+        type(counts_type) :: counts
 
-        if (self%model%status == OUT_OF_MEMORY) call raise_memory_error()
-        call answer%put("nfev", self%model%objective_calls)
-        call answer%put("njev", self%model%gradient_calls)
+        if (self%model%calls%status() == OUT_OF_MEMORY) call raise_memory_error()
+        counts = self%model%calls%counts()
+        call answer%put("nfev", counts%objective)
+        call answer%put("njev", counts%gradient)
     end subroutine finish
 
 end module pysumt_routines

@@ -4,7 +4,7 @@
 !> That can go on for ever if the centroid is itself infeasible or high. After a few halvings we aim at the best vertex.
 module pysumt_complex_search
     use, intrinsic :: iso_fortran_env, only: int64
-    use pysumt_kinds, only: dp, remote
+    use pysumt_kinds, only: dp, is_finite
     use pysumt_site, only: REFLECTED, site_type, survey_type
     use pysumt_status, only: OUT_OF_MEMORY
     use pysumt_steps, only: steps_type
@@ -50,7 +50,7 @@ contains
         n = size(base%x)
         count = merge(self%vertices, max(2*n, n + 2), self%vertices > 0)
         allocate (x(n, count), f(count), stat=failure)
-        if (failure /= 0) survey%model%status = OUT_OF_MEMORY
+        if (failure /= 0) call survey%model%calls%halt(OUT_OF_MEMORY)
         if (survey%is_over()) return
         trial = survey%new_site()
         x(:, 1) = base%x
@@ -96,8 +96,8 @@ contains
         integer :: i
 
         do i = 1, size(centre)
-            low = merge(survey%model%lower(i), base%x(i) - 10*steps%now(i), survey%model%lower(i) > -remote)
-            high = merge(survey%model%upper(i), base%x(i) + 10*steps%now(i), survey%model%upper(i) < remote)
+            low = merge(survey%model%form%lower(i), base%x(i) - 10*steps%now(i), is_finite(survey%model%form%lower(i)))
+            high = merge(survey%model%form%upper(i), base%x(i) + 10*steps%now(i), is_finite(survey%model%form%upper(i)))
             share = uniform(self)
             trial%x(i) = (1 - share)*low + share*high
         end do
@@ -114,7 +114,7 @@ contains
         integer :: halving
 
         ! Box resets a variable that has left its bounds to just inside them.
-        associate (lower => survey%model%lower, upper => survey%model%upper)
+        associate (lower => survey%model%form%lower, upper => survey%model%form%upper)
             where (trial%x < lower) trial%x = lower + 1e-6_dp*(centre - lower)
             where (trial%x > upper) trial%x = upper + 1e-6_dp*(centre - upper)
         end associate

@@ -61,7 +61,7 @@ contains
         result%status = survey%status
         result%iterations = survey%moves
         result%figures = [figure_type("constraint_evaluations", survey%constraint_calls, .true.)]
-        if (.not. model%problem%has_gradient) model%gradient_calls = 0
+        result%counts_differences = .false.
         if (.not. model%tracing) return
         allocate (result%tables(merge(2, 1, self%method == BY_TANGENTS)))
         result%tables(1) = survey%trace
@@ -73,11 +73,11 @@ contains
         type(model_type), intent(in) :: model
         real(dp), intent(in) :: x(:)
 
-        allocate (steps%first, source=0.1_dp*min(max(1.0_dp, abs(x)), model%upper - model%lower))
+        allocate (steps%first, source=0.1_dp*min(max(1.0_dp, abs(x)), model%form%upper - model%form%lower))
         ! A start that is tiny in every variable, and not by lying beside a bound, tells the scale.
-        if (all(abs(x) < 1e-4_dp .and. x /= 0 .and. min(x - model%lower, model%upper - x) > 1e-3_dp*abs(x)) &
+        if (all(abs(x) < 1e-4_dp .and. x /= 0 .and. min(x - model%form%lower, model%form%upper - x) > 1e-3_dp*abs(x)) &
             .and. maxval(abs(x)) > 2e-13_dp) steps%first(:) = min(steps%first, abs(x))
-        if (allocated(self%first_steps)) steps%first(:) = self%first_steps(model%free)
+        if (allocated(self%first_steps)) steps%first(:) = self%first_steps(model%form%free)
         steps%now = steps%first
         steps%least = 1e-8_dp*steps%first
         if (self%tolerance > 0) steps%least(:) = self%tolerance

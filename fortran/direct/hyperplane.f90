@@ -30,7 +30,7 @@ contains
         class(planes_type), intent(inout) :: self
         type(survey_type), intent(in) :: survey
 
-        associate (n => survey%model%n, m => survey%model%inequalities)
+        associate (n => survey%model%form%n, m => survey%model%form%inequalities)
             allocate (self%violated(min(m, 2*n + spare_planes)), self%modes(m), source=0)
             allocate (self%order(n, size(self%violated)), self%slopes(n, size(self%violated)))
         end associate
@@ -60,9 +60,9 @@ contains
         associate (which => self%violated(:self%count), slopes => self%slopes(:, :self%count), trial => self%trial, &
                    model => survey%model)
             slopes = 0
-            if (self%separate_bounds .and. all(which <= model%last_bound)) then
+            if (self%separate_bounds .and. all(which <= model%form%last_bound)) then
                 do j = 1, self%count
-                    slopes(model%source(which(j)), j) = model%sense(which(j))
+                    slopes(model%form%source(which(j)), j) = model%form%sense(which(j))
                 end do
             else
                 last = maxloc(abs(failed%x - base%x)/steps, dim=1)
@@ -171,7 +171,7 @@ contains
                 change = merge(sign(steps(order(w)), real(passive, dp)), 0.0_dp, coupled)
             end if
             if (survey%model%tracing) call self%couplings%append(real([self%violated(j) - 1, mode, active, passive, &
-                survey%model%free(order(k)) - 1, merge(survey%model%free(order(w)) - 1, -1, coupled)], dp))
+                survey%model%form%free(order(k)) - 1, merge(survey%model%form%free(order(w)) - 1, -1, coupled)], dp))
             do
                 do side = 1, -1, -2
                     self%trial%x(:) = point%x
@@ -205,7 +205,8 @@ contains
 
         do attempt = 0, 3
             if (attempt > 0) self%trial%x(secondary) = self%trial%x(secondary) - 2*self%trial%g(constraint)/slope
-            if (self%separate_bounds) self%trial%x(:) = min(max(self%trial%x, survey%model%lower), survey%model%upper)
+            if (self%separate_bounds) self%trial%x(:) = min(max(self%trial%x, survey%model%form%lower), &
+                survey%model%form%upper)
             call survey%check(self%trial)
             crossed_again = self%trial%g(constraint) < 0
             if (slope == 0 .or. .not. crossed_again) return

@@ -3,6 +3,7 @@
 !> A differenced gradient suggests a feasible way down. Only a lower point counts as proof, so a kink is no false alarm.
 module pysumt_last_look
     use pysumt_certificate, only: improve_multipliers
+    use pysumt_derivatives, only: take_derivatives, sharpen_derivatives
     use pysumt_kinds, only: dp, is_finite, largest
     use pysumt_site, only: site_type, survey_type
     use pysumt_stencil, only: inward_direction
@@ -28,14 +29,14 @@ contains
 
         found = .false.
         associate (model => survey%model)
-            was_guarded = model%guarded
-            model%guarded(:) = .true.
-            call model%derivatives(base%x, defined, gradient)
+            was_guarded = model%guards%held
+            call model%guards%hold(spread(.true., 1, size(base%g)))
+            call take_derivatives(model, base%x, defined, gradient)
             if (defined) then
-                if (model%sharpen(base%x)) call model%derivatives(base%x, defined, gradient)
+                if (sharpen_derivatives(model, base%x)) call take_derivatives(model, base%x, defined, gradient)
             end if
             if (defined) call inward_direction(model, base%g, 1e-4_dp*steps, inward, tilted)
-            model%guarded(:) = was_guarded
+            call model%guards%hold(was_guarded)
             blind = .not. defined
             if (blind) return
             inward = merge(inward/max(largest(inward/steps), tiny(1.0_dp)), 0.0_dp, tilted)
@@ -73,7 +74,8 @@ contains
             length = 4.0_dp**(1 - cut)
             if (-length*slope < margin .and. .not. blind) exit
             do k = 1, merge(size(tilts), 1, any(inward /= 0))
-                trial%x(:) = min(max(base%x + length*(down + tilts(k)*inward), survey%model%lower), survey%model%upper)
+                trial%x(:) = min(max(base%x + length*(down + tilts(k)*inward), survey%model%form%lower), &
+                    survey%model%form%upper)
                 call survey%measure(trial)
                 if (trial%feasible) exit
             end do

@@ -1,5 +1,6 @@
 !> A point of a direct search, and the evaluations that all of them make and count.
 module pysumt_site
+    use pysumt_calls, only: counts_type
     use pysumt_kinds, only: dp, all_finite, infinity, not_a_number
     use pysumt_model, only: model_type
     use pysumt_status, only: ITERATION_LIMIT, RUNNING, UNBOUNDED
@@ -52,13 +53,13 @@ contains
         self%best = self%new_site()
         self%best%x(:) = x
         if (model%tracing) call self%trace%start("moves", "move:start|explore|pattern|tangent|jump|reflect|check fun " &
-            //"nfev:int constraint_evaluations:int largest_step x:*", [size(model%full_x)])
+            //"nfev:int constraint_evaluations:int largest_step x:*", [model%form%variables])
     end subroutine begin
 
     type(site_type) function new_site(self) result(site)
         class(survey_type), intent(in) :: self
 
-        allocate (site%x(self%model%n), site%g(self%model%inequalities), source=0.0_dp)
+        allocate (site%x(self%model%form%n), site%g(self%model%form%inequalities), source=0.0_dp)
     end function new_site
 
     !> Evaluates the constraints.
@@ -91,6 +92,8 @@ contains
         real(dp), intent(in) :: largest_step
         real(dp), intent(in), contiguous, optional :: reference(:)
         real(dp) :: none(0)
+        real(dp), allocatable :: shown(:)
+        type(counts_type) :: counts
 
         associate (model => self%model)
             if (base%feasible .and. base%f <= self%best%f) call self%best%take(base)
@@ -101,10 +104,11 @@ contains
             if (base%f < -1e100_dp .or. any(abs(base%x) > 1e30_dp)) self%status = UNBOUNDED
             if (self%moves >= self%max_moves) self%status = ITERATION_LIMIT
             if (.not. model%tracing) return
-            call model%expand(base%x)
-            if (present(reference)) call model%expand(reference)
+            shown = base%x
+            if (present(reference)) shown = reference
+            counts = model%calls%counts()
             call self%trace%append([real(dp) :: move, merge(base%f, not_a_number, all_finite([base%f])), &
-                                    model%objective_calls, self%constraint_calls, largest_step, model%full_x])
+                                    counts%objective, self%constraint_calls, largest_step, model%user_point(shown)])
         end associate
     end subroutine report
 

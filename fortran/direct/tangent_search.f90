@@ -62,7 +62,7 @@ contains
                 do side = 1, -1, -2
                     trial%x(:) = point%x
                     trial%x(i) = point%x(i) + side*steps%now(i)
-                    if (clipped) trial%x(i) = min(max(trial%x(i), model%lower(i)), model%upper(i))
+                    if (clipped) trial%x(i) = min(max(trial%x(i), model%form%lower(i)), model%form%upper(i))
                     if (trial%x(i) == point%x(i)) cycle
                     call evaluate(survey, state)
                     if (.not. trial%f < point%f) cycle
@@ -118,7 +118,7 @@ contains
         associate (point => state%point, trial => state%trial)
             do while (point%f < base%f)
                 trial%x(:) = point%x + (1 + steps%reduction())*(point%x - base%x)
-                if (clipped) trial%x(:) = min(max(trial%x, survey%model%lower), survey%model%upper)
+                if (clipped) trial%x(:) = min(max(trial%x, survey%model%form%lower), survey%model%form%upper)
                 call base%take(point)
                 call survey%report(move, base, maxval(steps%now))
                 state%crossed(:) = .false.

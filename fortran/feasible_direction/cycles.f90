@@ -25,7 +25,7 @@ contains
         type(walker_type), intent(inout) :: walker
         type(test_type), intent(inout) :: test
         type(memory_type), intent(inout) :: memory
-        real(dp), dimension(walker%model%n) :: direction, total
+        real(dp), dimension(walker%model%form%n) :: direction, total
         integer :: k, which, ending, met
         logical :: independent
 
@@ -34,7 +34,7 @@ contains
         direction = first_direction(walker, memory)
         total = 0
         met = 0
-        do k = 2, walker%model%n + 1
+        do k = 2, walker%model%form%n + 1
             call descend(walker, direction, which, ending)
             memory%finished = ending == NOWHERE
             if (memory%finished) return
@@ -43,14 +43,14 @@ contains
             if (ending == AT_MINIMUM) then
                 memory%last_face = met
                 if (k == 2) call run_projection(walker, test, memory)
-                if (k == 2 .or. k <= walker%model%n .or. which == 0) return
+                if (k == 2 .or. k <= walker%model%form%n .or. which == 0) return
                 if (walker%take_face(which)) call try_vertex(walker, test, memory, .false.)
                 return
             end if
             met = which
             total = total + walker%here%x
             independent = walker%take_face(which)
-            if (independent .and. k == walker%model%n + 1) exit
+            if (independent .and. k == walker%model%form%n + 1) exit
             if (independent .and. which == memory%last_face) then
                 call run_projection(walker, test, memory)
                 return
@@ -69,7 +69,7 @@ contains
     function first_direction(walker, memory) result(direction)
         type(walker_type), intent(in) :: walker
         type(memory_type), intent(inout) :: memory
-        real(dp) :: direction(walker%model%n)
+        real(dp) :: direction(walker%model%form%n)
 
         direction = -walker%here%gradient
         if (.not. memory%aim_at_vertex) return
@@ -113,7 +113,7 @@ contains
         type(test_type), intent(inout) :: test
         type(memory_type), intent(inout) :: memory
         logical, intent(in) :: complete  !! whether the cycle reached all n faces
-        real(dp) :: vertex(walker%model%n)
+        real(dp) :: vertex(walker%model%form%n)
         logical :: optimal
 
         vertex = walker%here%x + walker%onto_faces()
@@ -123,7 +123,7 @@ contains
         optimal = test%passes(walker, walker%trial)
         if (.not. (optimal .or. complete)) return
         call walker%accept(AT_VERTEX, 0, 0, .false.)
-        if (optimal .and. walker%model%exact_first) walker%status = CONVERGED
+        if (optimal .and. walker%model%form%exact_first) walker%status = CONVERGED
         memory%finished = .true.
     end subroutine try_vertex
 

@@ -4,6 +4,7 @@
 !> `finish_on_faces` is our addition: it keeps every face that it meets, and drops those that the test frees.
 module pysumt_faces
     use pysumt_basis, only: project_out
+    use pysumt_derivatives, only: sharpen_derivatives
     use pysumt_kinds, only: dp, largest
     use pysumt_nonnegative, only: nonnegative_least_squares
     use pysumt_polytope, only: ON_FACE, PROJECTED, spot_type, walker_type
@@ -68,11 +69,11 @@ contains
         type(test_type), intent(in) :: test
         integer, intent(in) :: kind
         integer, intent(out) :: which, ending
-        real(dp), dimension(walker%model%n) :: down, direction
+        real(dp), dimension(walker%model%form%n) :: down, direction
         real(dp) :: square, old_square, least_square, old_f
         integer :: step, room, idle, own
 
-        room = walker%model%n - walker%faces%size
+        room = walker%model%form%n - walker%faces%size
         own = 0
         if (walker%faces%size == 1) own = walker%faces%column(1)
         which = 0
@@ -118,7 +119,9 @@ contains
 
         idle = 0
         do while (.not. walker%is_over())
-            if (.not. walker%model%exact_first .and. walker%model%sharpened == 0) call sharpen(walker, test)
+            if (.not. walker%model%form%exact_first .and. walker%model%precision%sharpened() == 0) then
+                call sharpen(walker, test)
+            end if
             if (test%passes(walker, walker%here)) walker%status = CONVERGED
             if (walker%is_over()) return
             if (idle > 2) then
@@ -149,7 +152,7 @@ contains
         type(walker_type), intent(inout) :: walker
         type(test_type), intent(inout) :: test
 
-        if (walker%model%sharpen(walker%here%x)) then
+        if (sharpen_derivatives(walker%model, walker%here%x)) then
             if (walker%try(walker%here%x)) walker%here = walker%trial
         end if
         test%tolerance = max(test%tolerance, 10*walker%model%gradient_noise())

@@ -32,20 +32,23 @@ contains
 
         call walker%begin(model, x)
         walker%max_steps = merge(self%max_iterations, 100000, self%max_iterations >= 0)
-        walker%scale = min(1.0_dp, maxval(model%upper - model%lower))
+        walker%scale = min(1.0_dp, maxval(model%form%upper - model%form%lower))
         if (largest(x) > 1e-30_dp) walker%scale = min(walker%scale, 1e3_dp*largest(x))
         call find_interior_start(walker)
-        model%guarded(model%last_bound + 1:) = walker%inset > 0
+        call model%guards%hold(spread(walker%inset > 0, 1, model%form%inequalities))
         if (.not. walker%is_over()) then
             if (walker%try(walker%here%x)) then
                 walker%here = walker%trial
-                test%tolerance = merge(self%tolerance, merge(1e-9_dp, 1e-7_dp, model%exact_first), self%tolerance > 0)
+                test%tolerance = merge(self%tolerance, merge(1e-9_dp, 1e-7_dp, model%form%exact_first), &
+                    self%tolerance > 0)
                 test%first_slope = largest(walker%here%gradient)*max(1.0_dp, largest(walker%here%x))
                 test%unit = min(1.0_dp, max(largest(walker%here%gradient), abs(walker%here%f), tiny(1.0_dp)))
                 call model%report(0, walker%here%x, walker%here%f, walker%here%g, none)
                 call walk(self, walker, test)
                 optimal = test%passes(walker, walker%here)
-                if (optimal .and. model%exact_first .and. walker%status == ITERATION_LIMIT) walker%status = CONVERGED
+                if (optimal .and. model%form%exact_first .and. walker%status == ITERATION_LIMIT) then
+                    walker%status = CONVERGED
+                end if
                 result%g_multipliers = test%multipliers
                 if (all_finite(test%way_down)) result%optimality = largest(test%way_down)
             else
@@ -69,7 +72,7 @@ contains
         type(memory_type) :: memory
 
         if (walker%max_steps == 0) walker%status = ITERATION_LIMIT
-        do while (walker%cycles < merge(self%max_cycles, walker%model%n + 5, self%max_cycles >= 0))
+        do while (walker%cycles < merge(self%max_cycles, walker%model%form%n + 5, self%max_cycles >= 0))
             if (walker%is_over() .or. memory%finished .or. walker%inset == 0) exit
             call run_cycle(walker, test, memory)
         end do

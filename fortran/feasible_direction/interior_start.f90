@@ -16,7 +16,7 @@ contains
     !> If the constraints can be met but leave no interior, the walker's inset becomes zero.
     subroutine find_interior_start(walker)
         type(walker_type), intent(inout) :: walker
-        real(dp) :: start(walker%model%n), depth, span
+        real(dp) :: start(walker%model%form%n), depth, span
         logical :: inside
         integer :: attempt, pass
 
@@ -31,11 +31,12 @@ contains
                 do pass = 1, 2
                     call model%linear_constraints(here%x, here%g, inside)
                     if (.not. has_moved(walker, depth, span)) exit
-                    if (depth == 0) here%x(:) = min(max(here%x, model%lower), model%upper)
+                    if (depth == 0) here%x(:) = min(max(here%x, model%form%lower), model%form%upper)
                     call model%linear_constraints(here%x, here%g, inside)
                     if (depth > 0 .and. all(here%g > 0)) return
                 end do
-                if (model%interrupted()) exit
+                call model%poll()
+                if (model%halted()) exit
             end do
             walker%inset = 0
             if (model%within_bounds(here%x) .and. all(here%g >= -1e-11_dp*span*walker%lengths)) return
@@ -49,10 +50,10 @@ contains
         type(walker_type), intent(inout) :: walker
         real(dp), intent(in) :: depth, span
         real(dp), allocatable :: columns(:, :), weights(:)
-        real(dp) :: right(walker%model%n + 1)
+        real(dp) :: right(walker%model%form%n + 1)
         integer :: n, k
 
-        n = walker%model%n
+        n = walker%model%form%n
         allocate (columns(n + 1, size(walker%lengths)), weights(size(walker%lengths)))
         do k = 1, size(weights)
             call walker%model%inequality_gradient(k, columns(:n, k))

@@ -3,6 +3,7 @@
 !> A face lies a few roundings inside its constraint, so that a point on it is never outside.
 module pysumt_polytope
     use pysumt_basis, only: add_column, basis_type, least_solution, reserve_basis
+    use pysumt_derivatives, only: take_derivatives
     use pysumt_kinds, only: dp, infinity, is_finite, largest, not_a_number
     use pysumt_model, only: model_type
     use pysumt_status, only: ITERATION_LIMIT, RUNNING, UNBOUNDED
@@ -39,19 +40,22 @@ contains
         class(walker_type), intent(inout) :: self
         type(model_type), intent(inout), target :: model
         real(dp), intent(in) :: x(:)
+        real(dp) :: normal(size(x))
         integer :: k
 
         self%model => model
         allocate (self%here%x, self%here%gradient, source=x)
-        allocate (self%here%g(model%inequalities), self%lengths(model%inequalities), self%rates(model%inequalities), &
-                  source=1.0_dp)
+        allocate (self%here%g(model%form%inequalities), self%lengths(model%form%inequalities), &
+            self%rates(model%form%inequalities), source=1.0_dp)
         self%trial = self%here
-        do k = model%last_bound + 1, model%inequalities
-            self%lengths(k) = max(sqrt(sum(model%jacobian(:, model%source(k))**2)), tiny(1.0_dp))
+        do k = model%form%last_bound + 1, model%form%inequalities
+            call model%inequality_gradient(k, normal)
+            self%lengths(k) = max(sqrt(sum(normal**2)), tiny(1.0_dp))
         end do
-        call reserve_basis(self%faces, model%n, model%n)
+        call reserve_basis(self%faces, model%form%n, model%form%n)
         if (model%tracing) call self%trace%start("steps", "cycle:int step:int " &
-            //"kind:cycle|projection|vertex|centre|face constraint:int line_minimum:bool fun x:*", [size(model%full_x)])
+            //"kind:cycle|projection|vertex|centre|face constraint:int line_minimum:bool fun x:*", &
+                [model%form%variables])
     end subroutine begin
 
     !> The distance from a constraint to its face.
@@ -88,7 +92,7 @@ contains
     logical function take_face(self, which) result(added)
         class(walker_type), intent(inout) :: self
         integer, intent(in) :: which
-        real(dp) :: normal(self%model%n)
+        real(dp) :: normal(self%model%form%n)
 
         call self%model%inequality_gradient(which, normal)
         call add_column(self%faces, normal/self%lengths(which), which, added)
@@ -100,7 +104,7 @@ contains
     !> The shortest move from the point to all the faces in hand.
     pure function onto_faces(self) result(move)
         class(walker_type), intent(in) :: self
-        real(dp) :: move(self%model%n)
+        real(dp) :: move(self%model%form%n)
 
         associate (which => self%faces%column(:self%faces%size))
             move = least_solution(self%faces, self%margin() - self%here%g(which)/self%lengths(which))
@@ -114,7 +118,7 @@ contains
 
         associate (trial => self%trial, model => self%model)
             trial%x(:) = x
-            if (self%inset == 0) trial%x(:) = min(max(x, model%lower), model%upper)
+            if (self%inset == 0) trial%x(:) = min(max(x, model%form%lower), model%form%upper)
             trial%f = infinity
             call model%linear_constraints(trial%x, trial%g, defined)
             if (defined .and. self%inset == 0) then
@@ -122,7 +126,7 @@ contains
             end if
             if (defined) trial%f = model%objective(trial%x)
             defined = is_finite(trial%f)
-            if (defined) call model%derivatives(trial%x, defined, trial%gradient)
+            if (defined) call take_derivatives(model, trial%x, defined, trial%gradient)
         end associate
     end function try
 
@@ -144,10 +148,8 @@ contains
             if (self%steps >= self%max_steps) self%status = ITERATION_LIMIT
             if (largest(here%x) > 1e20_dp) self%status = UNBOUNDED
             if (.not. model%tracing) return
-            call model%expand(here%x)
             call self%trace%append([real(dp) :: self%cycles, step, kind, constraint - 1, merge(1, 0, at_minimum), &
-                here%f, &
-                                    model%full_x])
+                here%f, model%user_point(here%x)])
         end associate
     end subroutine accept
 

@@ -28,7 +28,7 @@ contains
         start = end_type(0, walker%here%f, dot_product(walker%here%gradient, direction))
         ending = NOWHERE
         if (.not. start%slope < 0) return
-        noise = 8*walker%model%differences%noise*abs(start%f)
+        noise = 8*walker%model%precision%noise()*abs(start%f)
         far = max(walker%scale, norm2(walker%here%x))/norm2(direction)
         step = min(reach, merge(100.0_dp, 1.0_dp, is_finite(reach))*far)
         low = start
@@ -69,7 +69,7 @@ contains
     pure real(dp) function flatness(walker)
         type(walker_type), intent(in) :: walker
 
-        flatness = merge(1e-7_dp, 1e-3_dp, walker%model%exact_first)
+        flatness = merge(1e-7_dp, 1e-3_dp, walker%model%form%exact_first)
     end function flatness
 
     !> The minimum of the cubic through both ends; or, where the values are only noise, the zero of the slopes' chord.

@@ -19,8 +19,8 @@ contains
         integer :: k
 
         unheld = gradient
-        do k = 1, model%last_bound
-            unheld(model%source(k)) = unheld(model%source(k)) - model%sense(k)*z(k)
+        do k = 1, model%form%last_bound
+            unheld(model%form%source(k)) = unheld(model%form%source(k)) - model%form%sense(k)*z(k)
         end do
         terms = maxval(abs(x*gradient))
         level = max(min(terms, abs(f)), 1e-6_dp*max(terms, maxval(min(abs(unheld), abs(gradient)))))
@@ -59,8 +59,8 @@ contains
         if (present(enough)) then
             if (error <= enough) return
         end if
-        n = model%n
-        p = model%equalities
+        n = model%form%n
+        p = model%form%equalities
         sizes = max(1.0_dp, abs(x))
         threshold = 1e-2_dp*largest(sizes)
         if (present(reach)) threshold = reach*largest(sizes)
@@ -74,7 +74,8 @@ contains
             source=0.0_dp)
         right(:n) = gradient*sizes
         do k = 1, p
-            matrix(:n, k) = model%jacobian(:, model%equality_row(k))*sizes
+            call model%jacobian%get_row(model%form%equality_row(k), matrix(:n, k))
+            matrix(:n, k) = matrix(:n, k)*sizes
         end do
         do k = 1, size(near)
             call model%inequality_gradient(near(k), matrix(:n, p + k))

@@ -1,70 +1,81 @@
 !> First derivatives by differences, for whichever of the objective and the blocks the user gave none.
 module pysumt_differences
-    use pysumt_gateway, only: gateway_type
     use pysumt_kinds, only: dp, all_finite, infinity, is_finite, not_a_number
+    use pysumt_model, only: model_type
+    use pysumt_status, only: OUT_OF_MEMORY
     use pysumt_stencil, only: axis_steps, inward_direction
     implicit none (type, external)
     private
-    public :: differences_type
+    public :: estimate
 
+    !> The work arrays of one estimate.
     type :: differences_type
-        logical :: second_order = .false.  !! two probes for each variable in place of one
-        logical :: fitting = .true.  !! whether those may shorten their steps
-        real(dp) :: noise = epsilon(1.0_dp)  !! the relative error of a function value
-        real(dp) :: offset = 1  !! by how much a large constant in the objective magnifies that error
         logical, allocatable :: missing(:)  !! for each nonlinear row, whether its gradient is to be differenced
         ! A sample holds the nonlinear rows, after the objective in place 0.
-        real(dp), allocatable, private :: base(:), near(:), far(:), slope(:), bend(:), longer(:)
-        real(dp), allocatable, private :: g(:), h(:), probe(:), steps(:), along(:), inward(:)
-        real(dp), allocatable, private :: cleared(:)  !! for each axis, a length that proved to need no shorter step
-    contains
-        procedure, non_overridable :: start
-        procedure, non_overridable :: relative_step
-        procedure, non_overridable :: estimate
+        real(dp), allocatable :: base(:), near(:), far(:), slope(:), bend(:), longer(:)
+        real(dp), allocatable :: g(:), h(:), probe(:), steps(:), along(:), inward(:)
+        real(dp), allocatable :: gradients(:, :)  !! of the missing rows
     end type differences_type
 
 contains
 
-    subroutine start(self, model)
-        class(differences_type), intent(inout) :: self
-        class(gateway_type), intent(in) :: model
-        integer :: k
+    subroutine reserve(self, model)
+        type(differences_type), intent(out) :: self
+        type(model_type), intent(inout) :: model
+        integer :: k, failure
 
-        allocate (self%missing(model%linear_rows + 1:model%rows))
-        do k = 1, size(model%problem%blocks)
-            self%missing(model%first_row(k):model%first_row(k + 1) - 1) = .not. model%problem%blocks(k)%has_jacobian
+        associate (form => model%form)
+            allocate (self%missing(form%linear_rows + 1:form%rows))
+            do k = 1, size(form%blocks)
+                self%missing(form%blocks(k)%first:form%blocks(k)%last) = .not. form%blocks(k)%has_jacobian
+            end do
+            k = size(self%missing)
+            allocate (self%base(0:k), self%near(0:k), self%far(0:k), self%slope(0:k), self%bend(0:k), &
+                      self%longer(0:k), self%g(form%inequalities), self%h(form%equalities), self%probe(form%n), &
+                      self%steps(form%n), self%along(form%n), self%inward(form%n), &
+                      self%gradients(form%n, count(self%missing)), stat=failure)
+        end associate
+        if (failure /= 0) call model%calls%halt(OUT_OF_MEMORY)
+    end subroutine reserve
+
+    !> Hands the differenced rows to the Jacobian.
+    subroutine store_rows(self, model)
+        type(differences_type), intent(in) :: self
+        type(model_type), intent(inout) :: model
+        integer :: k, done
+        logical :: failed
+
+        done = 0
+        do k = 1, size(model%form%blocks)
+            associate (first => model%form%blocks(k)%first, last => model%form%blocks(k)%last)
+                if (last < first) cycle
+                if (.not. self%missing(first)) cycle
+                call model%jacobian%set_rows(first, self%gradients(:, done + 1:done + last - first + 1), failed)
+                if (failed) call model%calls%halt(OUT_OF_MEMORY)
+                done = done + last - first + 1
+            end associate
         end do
-        if (model%problem%has_gradient .and. .not. any(self%missing)) return
-        k = size(self%missing)
-        allocate (self%base(0:k), self%near(0:k), self%far(0:k), self%slope(0:k), self%bend(0:k), self%longer(0:k), &
-                  self%g(model%inequalities), self%h(model%equalities), self%probe(model%n), self%steps(model%n), &
-                  self%along(model%n), self%inward(model%n))
-        allocate (self%cleared(model%n), source=infinity)
-    end subroutine start
+    end subroutine store_rows
 
-    !> The step that balances truncation against noise.
-    pure real(dp) function relative_step(self)
-        class(differences_type), intent(in) :: self
-
-        relative_step = merge(min(self%offset*self%noise, 1e-5_dp)**(1/3.0_dp), sqrt(self%noise), self%second_order)
-    end function relative_step
-
-    !> Fills the missing columns of the model's Jacobian, and `gradient` if it is present. What fails is left NaN.
-    subroutine estimate(self, model, x, gradient)
-        class(differences_type), intent(inout) :: self
-        class(gateway_type), intent(inout) :: model
+    !> Fills the missing rows of the model's Jacobian, and `gradient` if it is present. What fails is left NaN.
+    subroutine estimate(model, x, gradient)
+        type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:)
         real(dp), intent(out), optional :: gradient(:)
+        type(differences_type) :: self
         logical :: with_rows, done
-        integer :: i, j, shrink
+        integer :: i, j, k, shrink
 
+        if (present(gradient)) gradient = not_a_number
+        call reserve(self, model)
+        if (model%halted()) return
         with_rows = any(self%missing)
         self%base = 0
         if (with_rows) call model%evaluate_rows(x, self%base(1:))
         if (present(gradient)) self%base(0) = model%objective(x)
-        call axis_steps(model, x, self%relative_step(), self%steps)
+        call axis_steps(model, x, model%precision%relative_step(), self%steps)
         self%along = 0
-        do j = 1, model%n
+        do j = 1, model%form%n
             self%along(j) = (x(j) + self%steps(j)) - x(j)
             done = .false.
             if (present(gradient)) then
@@ -78,12 +89,15 @@ contains
                 if (done) call fit_step(self, model, x, j, .false., .true.)
                 if (done) exit
             end do
-            do i = model%linear_rows + 1, model%rows
+            k = 0
+            do i = model%form%linear_rows + 1, model%form%rows
                 if (.not. self%missing(i)) cycle
-                model%jacobian(j, i) = merge(self%slope(i - model%linear_rows)/self%along(j), not_a_number, done)
+                k = k + 1
+                self%gradients(j, k) = merge(self%slope(i - model%form%linear_rows)/self%along(j), not_a_number, done)
             end do
             self%along(j) = 0
         end do
+        call store_rows(self, model)
         if (.not. present(gradient)) return
         if (any(gradient /= gradient)) call differentiate_at_corner(self, model, x, gradient)
     end subroutine estimate
@@ -93,7 +107,7 @@ contains
     !> if the slope changes, which it does not on a steep parabola, and the bend eases, which it does not in noise.
     subroutine fit_step(self, model, x, axis, with_objective, with_rows)
         type(differences_type), intent(inout) :: self
-        class(gateway_type), intent(inout) :: model
+        type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:)
         integer, intent(in) :: axis
         logical, intent(in) :: with_objective, with_rows
@@ -101,34 +115,34 @@ contains
         logical :: shorter
         integer :: attempt, worst
 
-        if (.not. (self%second_order .and. self%fitting)) return
-        relative = self%relative_step()
-        levels(0) = max(min(1.0_dp, model%f_scale), abs(self%base(0)))
-        levels(1:) = max(min(1.0_dp, model%row_scale(model%linear_rows + 1:)), abs(self%base(1:)))
+        if (.not. model%precision%fits_steps()) return
+        relative = model%precision%relative_step()
+        levels(0) = max(min(1.0_dp, model%scales%f), abs(self%base(0)))
+        levels(1:) = max(min(1.0_dp, model%scales%rows(model%form%linear_rows + 1:)), abs(self%base(1:)))
         do attempt = 1, 8
             step = self%along(axis)
             self%bend(1:) = merge(self%bend(1:), 0.0_dp, with_rows .and. self%missing)
             worst = maxloc(abs(self%bend)/levels, 1) - 1
             bend = abs(self%bend(worst))
             length = step/max(sqrt(bend/levels(worst)), 1e-3_dp*relative)
-            if (length > 4*model%lengths(axis)) model%lengths(axis) = length
-            if (.not. (relative*length < step/16 .and. length < self%cleared(axis)/8)) return
+            if (length > 4*model%precision%length(axis)) call model%precision%note_length(axis, length)
+            if (.not. (relative*length < step/16 .and. length < model%precision%cleared_length(axis)/8)) return
             self%longer = self%slope
             self%along(axis) = (x(axis) + max(relative*length, 16*spacing(x(axis)))) - x(axis)
             shorter = self%along(axis) < step
             if (shorter) call differentiate(self, model, x, with_objective, with_rows, shorter)
             ! A function that was scaled down may be as noisy as its size at the start, but the new bend would show it.
-            blur = max(self%noise*levels(worst), min(self%noise, abs(self%bend(worst))))
+            blur = max(model%precision%noise()*levels(worst), min(model%precision%noise(), abs(self%bend(worst))))
             if (shorter) shorter = abs(self%bend(worst)) < bend/4 .and. self%slope(worst) /= 0 .and. &
                 abs(self%slope(worst) - self%longer(worst)*self%along(axis)/step) > 30*blur
             if (.not. shorter) then
-                self%cleared(axis) = length
+                call model%precision%note_cleared(axis, length)
                 self%along(axis) = step
                 self%slope = self%longer
                 return
             end if
-            model%lengths(axis) = length
-            self%cleared(axis) = infinity
+            call model%precision%note_length(axis, length)
+            call model%precision%note_cleared(axis, infinity)
             self%steps(axis) = self%along(axis)
         end do
     end subroutine fit_step
@@ -136,7 +150,7 @@ contains
     !> Completes the entries of the gradient for which neither side of the axis was inside.
     subroutine differentiate_at_corner(self, model, x, gradient)
         type(differences_type), intent(inout) :: self
-        class(gateway_type), intent(inout) :: model
+        type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:)
         real(dp), intent(inout) :: gradient(:)
         real(dp) :: inward_change
@@ -153,7 +167,7 @@ contains
                 call differentiate(self, model, x, .true., .false., tilted)
                 inward_change = self%slope(0)
             end if
-            do j = 1, model%n
+            do j = 1, model%form%n
                 if (gradient(j) == gradient(j)) cycle
                 done = .false.
                 if (tilted) then
@@ -176,7 +190,7 @@ contains
     !> Differences of second order also set `bend`, the second derivative.
     subroutine differentiate(self, model, x, with_objective, with_rows, done)
         type(differences_type), intent(inout) :: self
-        class(gateway_type), intent(inout) :: model
+        type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:)
         logical, intent(in) :: with_objective, with_rows
         logical, intent(out) :: done
@@ -190,7 +204,7 @@ contains
         end if
         if (.not. done) return
         self%slope = side*(self%near - self%base)
-        if (.not. self%second_order) return
+        if (.not. model%precision%is_central()) return
         if (side > 0) then
             if (sampled(-side, self%far)) then
                 self%slope = (self%near - self%far)/2
@@ -213,7 +227,7 @@ contains
             sample = 0
             sampled = model%within_bounds(self%probe) .and. .not. model%halted()
             if (.not. sampled) return
-            if (with_objective .and. any(model%guarded(model%last_bound + 1:))) then
+            if (with_objective .and. any(model%guards%held(model%form%last_bound + 1:))) then
                 sampled = passes_guards(self, model, with_rows, sample(1:))
             else if (with_rows) then
                 call model%evaluate_rows(self%probe, sample(1:), remember=.false.)
@@ -229,13 +243,13 @@ contains
     !> Whether the probe is inside. The nonlinear rows are called only if they are guarded or wanted.
     logical function passes_guards(self, model, with_rows, rows)
         type(differences_type), intent(inout) :: self
-        class(gateway_type), intent(inout) :: model
+        type(model_type), intent(inout) :: model
         logical, intent(in) :: with_rows
         real(dp), intent(inout) :: rows(:)
 
-        if (with_rows .or. any(model%guarded(model%last_linear + 1:))) then
+        if (with_rows .or. any(model%guards%held(model%form%last_linear + 1:))) then
             call model%constraints(self%probe, self%g, self%h, passes_guards, remember=.false.)
-            rows = model%row_values(model%linear_rows + 1:)
+            call model%latest_rows(rows)
         else
             call model%linear_constraints(self%probe, self%g, passes_guards)
         end if

@@ -1,5 +1,6 @@
 !> Makes the start fit to begin from: in good units, off its bounds, and with its values and derivatives known.
 module pysumt_first_point
+    use pysumt_derivatives, only: take_derivatives
     use pysumt_kinds, only: dp, is_finite, not_a_number
     use pysumt_model, only: model_type
     use pysumt_units, only: check_units
@@ -22,9 +23,9 @@ contains
         logical :: changed
         integer :: pass
 
-        given = x*model%x_unit
+        given = x*model%scales%x
         do pass = 1, 5
-            x = given/model%x_unit
+            x = given/model%scales%x
             call model%constraints(x, g, h, defined, complete=.true.)
             call push_inside(model, x, g, h, push, defined)
             if (present(f)) then
@@ -32,7 +33,7 @@ contains
                 if (defined) f = model%objective(x)
                 defined = is_finite(f)
             end if
-            if (defined) call model%derivatives(x, defined, gradient)
+            if (defined) call take_derivatives(model, x, defined, gradient)
             if (.not. defined .or. pass == 5) return
             call check_units(model, x, g, h, changed, f, gradient)
             if (.not. changed) return
@@ -48,27 +49,28 @@ contains
         logical, intent(out) :: done
         real(dp) :: direction(size(x)), before(size(g)), margin
         integer :: attempt, k
+        logical :: lifted
 
         direction = 0
-        do k = 1, model%last_bound
-            associate (j => model%source(k))
-                margin = push*min(max(1.0_dp, abs(model%limit(k))), model%upper(j) - model%lower(j))
-                if (g(k) < margin) direction(j) = model%sense(k)*(margin - g(k))
+        do k = 1, model%form%last_bound
+            associate (j => model%form%source(k))
+                margin = push*min(max(1.0_dp, abs(model%form%limit(k))), model%form%upper(j) - model%form%lower(j))
+                if (g(k) < margin) direction(j) = model%form%sense(k)*(margin - g(k))
             end associate
         end do
         before = g
         do attempt = 1, 40
             call model%constraints(x + direction, g, h, done)
-            if (push > 0) done = done .and. all(g > 0 .and. .not. g < 0.1_dp*before .or. .not. model%guarded)
+            if (push > 0) done = done .and. all(g > 0 .and. .not. g < 0.1_dp*before .or. .not. model%guards%held)
             if (done .or. model%halted() .or. all(direction == 0)) exit
             direction = direction/4
-            if (attempt /= 20 .or. model%guards_settled) cycle
+            if (attempt /= 20) cycle
             ! An inequality that holds only by rounding leaves no room, and cannot be guarded.
-            where (before < 1e-12_dp .and. .not. model%keep_feasible) model%guarded = .false.
-            direction = direction*4.0_dp**10
+            call model%guards%give_up(before < 1e-12_dp, lifted)
+            if (lifted) direction = direction*4.0_dp**10
         end do
         if (done) x = x + direction
-        model%guards_settled = .true.
+        call model%guards%settle()
     end subroutine push_inside
 
 end module pysumt_first_point

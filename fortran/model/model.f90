@@ -1,275 +1,377 @@
-!> What a solver sees of a problem: values and derivatives, whether given or differenced, and a way to report progress.
+!> What a solver sees of a problem: scaled values of f, g and h at points that stay inside, products with their
+!> Jacobian, and a way to report progress. derivatives.f90 and hessian.f90 build on this.
+!>
+!> Once `halted()` is true the objective is infinite, no point is inside, and no derivative is defined.
 module pysumt_model
-    use pysumt_differences, only: differences_type
-    use pysumt_gateway, only: gateway_type
+    use pysumt_calls, only: calls_type, counts_type
+    use pysumt_form, only: form_type
+    use pysumt_guards, only: guards_type
+    use pysumt_jacobian, only: jacobian_type
+    use pysumt_jacobian_choice, only: first_jacobian
     use pysumt_kinds, only: dp, all_finite, infinity, is_finite, not_a_number
-    use pysumt_noise, only: measured_noise
+    use pysumt_memory, only: memory_type
+    use pysumt_precision, only: precision_type
     use pysumt_problem, only: problem_type, progress_type
-    use pysumt_status, only: ABORTED, OUT_OF_MEMORY, STOPPED
-    use pysumt_stencil, only: axis_steps, inward_direction
+    use pysumt_scales, only: scales_type
+    use pysumt_status, only: OUT_OF_MEMORY
     use pysumt_table, only: table_type
     implicit none (type, external)
     private
     public :: model_type
 
-    type, extends(gateway_type) :: model_type
-        type(differences_type) :: differences
-        logical :: exact_first = .false.  !! whether the user gave every first derivative
-        logical :: exact_second = .false.  !! and every second derivative
-        integer :: sharpened = 0  !! how often
+    type :: model_type
+        type(form_type) :: form
+        type(scales_type) :: scales
+        type(calls_type) :: calls
+        type(guards_type) :: guards
+        type(precision_type) :: precision
+        type(memory_type) :: memory
+        !> Of the rows. Those that are nonlinear belong to the last point at which derivatives were taken.
+        class(jacobian_type), allocatable :: jacobian
         logical :: tracing = .false.
         type(table_type) :: iterations
-        real(dp), allocatable, private :: weights(:)
+        real(dp), allocatable, private :: full_x(:), row_values(:), row_work(:)
     contains
-        procedure, non_overridable :: start
-        procedure, non_overridable :: derivatives
-        procedure, non_overridable :: sharpen
-        procedure, non_overridable :: round_corners
-        procedure, non_overridable :: gradient_noise
-        procedure, non_overridable :: affords_hessians
-        procedure, non_overridable :: hessian
-        procedure, non_overridable :: stationarity
+        procedure, non_overridable :: start, rescale
+        procedure, non_overridable :: halted, poll, claim
+        procedure, non_overridable :: user_point, within_bounds, has_run_away
+        procedure, non_overridable :: objective, known_objective
+        procedure, non_overridable :: constraints, linear_constraints, evaluate_rows, latest_rows
+        procedure, non_overridable :: violation, inequality_scale, gradient_noise
+        procedure, non_overridable :: slopes, add_gradients, inequality_gradient, stationarity
         procedure, non_overridable :: report
     end type model_type
-
-    real(dp), parameter :: single_noise = 2.0_dp**(-23)
 
 contains
 
     !> Takes on a problem, and gives the free part of x0 after moving it within the bounds.
-    subroutine start(self, problem, x0, x, tracing)
+    subroutine start(self, problem, x0, x, tracing, may_be_sparse, max_bytes)
         class(model_type), intent(out) :: self
         class(problem_type), intent(inout), target :: problem
         real(dp), intent(in) :: x0(:)
         real(dp), allocatable, intent(out) :: x(:)
         logical, intent(in) :: tracing
-        real(dp) :: clipped(size(x0))
+        logical, intent(in), optional :: may_be_sparse  !! whether the solver can use a sparse Jacobian
+        real(dp), intent(in), optional :: max_bytes
+        logical :: failed
 
         call problem%complete(size(x0))
-        clipped = min(max(x0, problem%lower), problem%upper)
-        call self%connect(problem, clipped)
-        x = clipped(self%free)
-        if (self%halted()) return
-        call self%differences%start(self)
-        self%exact_first = problem%has_gradient .and. all(problem%blocks%has_jacobian)
-        self%exact_second = problem%has_hessian .and. all(problem%blocks%has_hessian)
-        allocate (self%weights(self%rows))
+        self%full_x = min(max(x0, problem%lower), problem%upper)
+        call self%calls%connect(problem, self%full_x)
+        call self%form%arrange(problem, failed)
+        x = self%full_x(self%form%free)
+        if (present(max_bytes)) call self%memory%limit(max_bytes)
+        if (.not. failed) then
+            call first_jacobian(problem, self%form, is_on(may_be_sparse, .false.), self%memory, self%jacobian, failed)
+        end if
+        if (failed) call self%calls%halt(OUT_OF_MEMORY)
+        if (failed) return
+        call self%scales%start(self%form)
+        call self%guards%start(self%form, problem%keep_feasible)
+        call self%precision%start(self%form%n)
+        allocate (self%row_values(self%form%rows), self%row_work(self%form%rows))
         self%tracing = tracing
         if (tracing) call self%iterations%start("iterations", &
             "iteration:int fun maxcv optimality nfev:int r step dual_bound x:*", [size(x0)])
     end subroutine start
 
-    !> Updates `jacobian`, and finds the objective's gradient if it is asked for. Then x must be inside the guards.
-    subroutine derivatives(self, x, defined, gradient)
+    pure logical function is_on(switch, otherwise)
+        logical, intent(in), optional :: switch
+        logical, intent(in) :: otherwise
+
+        is_on = otherwise
+        if (present(switch)) is_on = switch
+    end function is_on
+
+    !> Measures x in new units, and multiplies the objective and the rows by factors. All are powers of two.
+    !> The Jacobian is converted too.
+    subroutine rescale(self, x, units, f_factor, row_factors)
+        class(model_type), intent(inout) :: self
+        real(dp), intent(inout) :: x(:)
+        real(dp), intent(in), contiguous, optional :: units(:), row_factors(:)
+        real(dp), intent(in), optional :: f_factor
+
+        call self%scales%multiply(units, f_factor, row_factors)
+        call self%form%rescale(units, row_factors)
+        if (present(units)) then
+            x = x/units
+            call self%precision%rescale(units)
+            call self%jacobian%scale_columns(units)
+        end if
+        if (present(row_factors)) call self%jacobian%scale_rows(row_factors)
+    end subroutine rescale
+
+    pure logical function halted(self)
+        class(model_type), intent(in) :: self
+
+        halted = self%calls%halted()
+    end function halted
+
+    !> Notices an interrupt or the deadline. Any loop that can run long without a user function calls this.
+    subroutine poll(self)
+        class(model_type), intent(inout) :: self
+
+        call self%calls%poll()
+    end subroutine poll
+
+    !> Counts storage that is about to be allocated, and halts the run if that passes the limit.
+    subroutine claim(self, numbers, what)
+        class(model_type), intent(inout) :: self
+        real(dp), intent(in) :: numbers  !! negative to give some back
+        character(*), intent(in) :: what
+
+        if (.not. self%memory%grants(numbers, what)) call self%calls%halt(OUT_OF_MEMORY)
+    end subroutine claim
+
+    !> Sets `full_x` to the user's form of x.
+    subroutine expand(self, x)
+        type(model_type), intent(inout) :: self
+        real(dp), intent(in), contiguous :: x(:)
+        integer :: i
+
+        if (self%form%n == self%form%variables) then
+            self%full_x(:) = self%scales%x*x
+            return
+        end if
+        do i = 1, self%form%n
+            self%full_x(self%form%free(i)) = self%scales%x(i)*x(i)
+        end do
+    end subroutine expand
+
+    !> All of the user's variables, in their units.
+    pure function user_point(self, x) result(full)
+        class(model_type), intent(in) :: self
+        real(dp), intent(in) :: x(:)
+        real(dp) :: full(self%form%variables)
+
+        if (self%form%n == self%form%variables) then
+            full = self%scales%x*x
+        else
+            full = self%full_x
+            full(self%form%free) = self%scales%x*x
+        end if
+    end function user_point
+
+    !> False also if x is not finite.
+    pure logical function within_bounds(self, x)
+        class(model_type), intent(in) :: self
+        real(dp), intent(in), contiguous :: x(:)
+
+        within_bounds = all(x >= self%form%lower .and. x <= self%form%upper .and. abs(x)*self%scales%x <= huge(x))
+    end function within_bounds
+
+    !> Whether x is beyond `far`, or f absurdly low, both in our units and in the user's. Ours may be far too small.
+    pure logical function has_run_away(self, x, f, far)
+        class(model_type), intent(in) :: self
+        real(dp), intent(in) :: x(:), f, far
+        real(dp), parameter :: absurd = -1e30_dp  !! no model means an objective this low
+
+        has_run_away = any(abs(x)*min(1.0_dp, self%scales%x) > far) .or. f < absurd*max(1.0_dp, self%scales%f)
+    end function has_run_away
+
+    !> The scaled objective, or infinity where it is not finite. The caller has checked the guards with `constraints`.
+    real(dp) function objective(self, x, remember) result(f)
         class(model_type), intent(inout) :: self
         real(dp), intent(in), contiguous :: x(:)
-        logical, intent(out) :: defined  !! whether all are finite
-        real(dp), intent(out), contiguous, optional :: gradient(:)
+        logical, intent(in), optional :: remember  !! false for a point that will not be asked for again
+
+        f = infinity
+        if (self%halted() .or. .not. self%within_bounds(x)) return
+        call expand(self, x)
+        f = self%scales%f*self%calls%objective(self%full_x, is_on(remember, .true.))
+        if (.not. is_finite(f)) f = infinity
+    end function objective
+
+    !> The scaled objective if it is remembered at x, and otherwise NaN. No function is called.
+    real(dp) function known_objective(self, x) result(f)
+        class(model_type), intent(inout) :: self
+        real(dp), intent(in), contiguous :: x(:)
+
+        call expand(self, x)
+        f = self%scales%f*self%calls%known_objective(self%full_x)
+    end function known_objective
+
+    !> Evaluates g and h. `inside` says that all are finite and that every guarded inequality is >= 0.
+    !>
+    !> The nonlinear ones are NaN, with no call made, outside the bounds; and outside a guarded linear inequality too,
+    !> unless `complete` is true.
+    subroutine constraints(self, x, g, h, inside, complete, remember)
+        class(model_type), intent(inout) :: self
+        real(dp), intent(in), contiguous :: x(:)
+        real(dp), intent(out), contiguous :: g(:), h(:)
+        logical, intent(out) :: inside
+        logical, intent(in), optional :: complete, remember
+        integer :: k
+        logical :: may_call
+
+        call self%linear_constraints(x, g, inside)
+        if (self%form%rows == 0) return
+        may_call = inside
+        associate (form => self%form, rows => self%row_values, linear => self%form%linear_rows)
+            if (is_on(complete, .false.) .and. .not. inside) may_call = self%within_bounds(x) .and. .not. self%halted()
+            if (may_call .and. form%rows > linear) then
+                call self%evaluate_rows(x, rows(linear + 1:), remember)
+            else
+                rows(linear + 1:) = not_a_number
+            end if
+            call compare(self, form%last_linear + 1, form%inequalities, g, inside)
+            do k = 1, form%equalities
+                h(k) = rows(form%equality_row(k)) - form%equality_limit(k)
+            end do
+            inside = inside .and. all_finite(rows)
+        end associate
+    end subroutine constraints
+
+    !> Evaluates g as far as `last_linear`, which calls no user function.
+    subroutine linear_constraints(self, x, g, inside)
+        class(model_type), intent(inout) :: self
+        real(dp), intent(in), contiguous :: x(:)
+        real(dp), intent(inout), contiguous :: g(:)
+        logical, intent(out) :: inside
         integer :: k
 
-        do k = 1, size(self%problem%blocks)
-            if (.not. self%problem%blocks(k)%has_jacobian) cycle
-            call self%given_jacobian(k, x, self%jacobian(:, self%first_row(k):self%first_row(k + 1) - 1))
+        inside = self%within_bounds(x) .and. .not. self%halted()
+        associate (form => self%form)
+            do k = 1, form%last_bound
+                g(k) = form%sense(k)*(x(form%source(k)) - form%limit(k))
+            end do
+            if (form%linear_rows == 0) return
+            call self%jacobian%multiply(x, self%row_values(:form%linear_rows))
+            self%row_values(:form%linear_rows) = self%row_values(:form%linear_rows) + form%offset
+            call compare(self, form%last_bound + 1, form%last_linear, g, inside)
+        end associate
+    end subroutine linear_constraints
+
+    subroutine compare(self, first, last, g, inside)
+        type(model_type), intent(in) :: self
+        integer, intent(in) :: first, last
+        real(dp), intent(inout), contiguous :: g(:)
+        logical, intent(inout) :: inside
+        integer :: k
+
+        do k = first, last
+            g(k) = self%form%sense(k)*(self%row_values(self%form%source(k)) - self%form%limit(k))
+            if (self%guards%held(k) .and. g(k) < 0) inside = .false.
         end do
-        if (self%problem%single_precision) call coarsen(self)
-        if (present(gradient) .and. .not. self%problem%has_gradient) then
-            self%gradient_calls = self%gradient_calls + 1
-            call self%differences%estimate(self, x, gradient)
-        else
-            if (any(self%differences%missing)) call self%differences%estimate(self, x)
-            if (present(gradient)) call self%given_gradient(x, gradient)
-        end if
-        defined = .not. self%halted()
-        if (present(gradient)) defined = defined .and. all_finite(gradient)
-        do k = self%linear_rows + 1, self%rows
-            defined = defined .and. all_finite(self%jacobian(:, k))
-        end do
-    end subroutine derivatives
+    end subroutine compare
 
-    subroutine coarsen(self)
-        class(model_type), intent(inout) :: self
-
-        self%differences%noise = max(self%differences%noise, single_noise)
-        self%differences%second_order = .true.
-    end subroutine coarsen
-
-    !> Measures the functions' noise near x, and makes later differences of second order. A measurement can miss, so
-    !> up to three are made.
-    !> True if values or derivatives are now to be taken differently.
-    logical function sharpen(self, x, with_objective)
+    !> The scaled nonlinear rows at a point within the bounds.
+    subroutine evaluate_rows(self, x, values, remember)
         class(model_type), intent(inout) :: self
         real(dp), intent(in), contiguous :: x(:)
-        logical, intent(in), optional :: with_objective  !! false where the objective may not be called
-        real(dp) :: noise, f
-        logical :: callable
+        real(dp), intent(out), contiguous :: values(:)
+        logical, intent(in), optional :: remember
 
-        sharpen = .false.
-        if (self%sharpened >= 3 .or. (self%sharpened > 0 .and. self%differences%noise > epsilon(noise))) return
-        self%sharpened = self%sharpened + 1
-        callable = .true.
-        if (present(with_objective)) callable = with_objective
-        noise = min(measured_noise(self, x, callable, self%sharpened), 1e-5_dp)
-        if (callable .and. .not. self%problem%has_gradient) then
-            f = self%objective(x)
-            if (is_finite(f)) self%differences%offset = min(max(1.0_dp, abs(f)/300), 1e8_dp)
+        call expand(self, x)
+        call self%calls%rows(self%full_x, values, is_on(remember, .true.))
+        values = values*self%scales%rows(self%form%linear_rows + 1:)
+    end subroutine evaluate_rows
+
+    !> The scaled nonlinear rows from the last call of `constraints`.
+    pure subroutine latest_rows(self, values)
+        class(model_type), intent(in) :: self
+        real(dp), intent(out) :: values(:)
+
+        values = self%row_values(self%form%linear_rows + 1:)
+    end subroutine latest_rows
+
+    !> The largest violation in the user's units, or infinity if a constraint is not finite.
+    pure real(dp) function violation(self, g, h)
+        class(model_type), intent(in) :: self
+        real(dp), intent(in), contiguous :: g(:), h(:)
+        integer :: k
+
+        violation = 0
+        do k = 1, self%form%inequalities
+            if (g(k) < 0) violation = max(violation, -g(k)/self%inequality_scale(k))
+        end do
+        do k = 1, self%form%equalities
+            violation = max(violation, abs(h(k))/self%scales%rows(self%form%equality_row(k)))
+        end do
+        if (any(g /= g) .or. any(h /= h)) violation = infinity
+    end function violation
+
+    !> g(k) divided by its value in the user's units.
+    pure real(dp) function inequality_scale(self, k)
+        class(model_type), intent(in) :: self
+        integer, intent(in) :: k
+
+        if (k <= self%form%last_bound) then
+            inequality_scale = 1/self%scales%x(self%form%source(k))
+        else
+            inequality_scale = self%scales%rows(self%form%source(k))
         end if
-        sharpen = .not. (self%exact_first .or. self%differences%second_order)
-        self%differences%second_order = .true.
-        if (noise < 100*self%differences%noise) return
-        self%differences%noise = noise
-        sharpen = .true.
-    end function sharpen
-
-    !> Where short difference steps have not helped, the bend may be a corner, such as a norm has at zero. This goes
-    !> back to long steps, which round it off. True if derivatives are now to be taken differently.
-    logical function round_corners(self)
-        class(model_type), intent(inout) :: self
-
-        round_corners = any(self%lengths < 1e-3_dp)
-        if (.not. round_corners) return
-        self%lengths = infinity
-        self%differences%fitting = .false.
-    end function round_corners
+    end function inequality_scale
 
     !> The relative accuracy to be expected of a gradient.
     pure real(dp) function gradient_noise(self)
         class(model_type), intent(in) :: self
 
-        gradient_noise = self%differences%noise
-        if (.not. self%exact_first) gradient_noise = min(self%differences%offset*gradient_noise, 1e-5_dp)**(2/3.0_dp)
+        gradient_noise = self%precision%gradient_noise(self%form%exact_first)
     end function gradient_noise
 
-    !> Whether a Hessian at each step, differenced if need be, is a fair price for getting out of trouble.
-    pure logical function affords_hessians(self)
-        class(model_type), intent(in) :: self
-
-        affords_hessians = self%exact_second .or. self%n <= merge(200, 30, self%exact_first)
-    end function affords_hessians
-
-    !> The Hessian of f_weight f + sum(g_weights g) + sum(h_weights h). With f_weight zero the objective is not called.
-    !>
-    !> Parts that the user did not give are differenced, which needs `jacobian` to belong to x and leaves it so.
-    !> With `given_only` they are left out.
-    subroutine hessian(self, x, f_weight, g_weights, h_weights, total, defined, given_only)
+    !> The derivatives of g and h along a direction.
+    subroutine slopes(self, direction, g_slopes, h_slopes)
         class(model_type), intent(inout) :: self
-        real(dp), intent(in), contiguous :: x(:), g_weights(:), h_weights(:)
-        real(dp), intent(in) :: f_weight
-        real(dp), intent(out), contiguous :: total(:, :)
-        logical, intent(out) :: defined
-        logical, intent(in), optional :: given_only
-        logical :: differenced
+        real(dp), intent(in), contiguous :: direction(:)
+        real(dp), intent(out), contiguous :: g_slopes(:), h_slopes(:)
         integer :: k
 
-        total = 0
-        call self%row_weights(g_weights, h_weights, self%weights)
-        differenced = .true.
-        if (present(given_only)) differenced = .not. given_only
-        if (f_weight /= 0 .and. self%problem%has_hessian) call self%add_given_hessian(0, x, [f_weight], total)
-        do k = 1, size(self%problem%blocks)
-            if (.not. self%problem%blocks(k)%has_hessian) cycle
-            associate (weights => self%weights(self%first_row(k):self%first_row(k + 1) - 1))
-                if (any(weights /= 0)) call self%add_given_hessian(k, x, weights, total)
-                weights = 0
-            end associate
-        end do
-        defined = .true.
-        if (differenced .and. .not. self%exact_second) then
-            call add_differenced_hessian(self, x, merge(0.0_dp, f_weight, self%problem%has_hessian), total, defined)
-        end if
-        do k = 1, self%n
-            defined = defined .and. all_finite(total(:, k))
-        end do
-        defined = defined .and. .not. self%halted()
-    end subroutine hessian
+        associate (form => self%form)
+            if (form%rows > 0) call self%jacobian%multiply(direction, self%row_work)
+            do k = 1, form%last_bound
+                g_slopes(k) = form%sense(k)*direction(form%source(k))
+            end do
+            do k = form%last_bound + 1, form%inequalities
+                g_slopes(k) = form%sense(k)*self%row_work(form%source(k))
+            end do
+            do k = 1, form%equalities
+                h_slopes(k) = self%row_work(form%equality_row(k))
+            end do
+        end associate
+    end subroutine slopes
 
-    !> Differences the gradient of f_weight f plus the nonlinear rows times `weights`, at points that stay inside.
-    subroutine add_differenced_hessian(self, x, f_weight, total, defined)
+    !> Adds the gradient of sum(g_weights g) + sum(h_weights h) to a vector.
+    subroutine add_gradients(self, g_weights, h_weights, vector)
         class(model_type), intent(inout) :: self
-        real(dp), intent(in), contiguous :: x(:)
-        real(dp), intent(in) :: f_weight
-        real(dp), intent(inout), contiguous :: total(:, :)
-        logical, intent(out) :: defined
-        real(dp), allocatable :: kept(:, :)
-        real(dp), dimension(self%n) :: base, changed, tilted_base, steps, inward, probe
-        real(dp) :: g(self%inequalities), h(self%equalities), relative
-        logical :: pending(self%n), tilted
-        integer :: j, attempt, failure
+        real(dp), intent(in), contiguous :: g_weights(:), h_weights(:)
+        real(dp), intent(inout), contiguous :: vector(:)
+        integer :: k
 
-        defined = .true.
-        if (f_weight == 0 .and. all(self%weights(self%linear_rows + 1:) == 0)) return
-        allocate (kept, source=self%jacobian(:, self%linear_rows + 1:), stat=failure)
-        if (failure /= 0) self%status = OUT_OF_MEMORY
-        if (self%halted()) return
-        relative = sqrt(self%differences%noise)
-        if (self%problem%single_precision) relative = sqrt(single_noise)
-        if (.not. self%exact_first) relative = sqrt(self%differences%noise/self%differences%relative_step())
-        call axis_steps(self, x, relative, steps)
-        pending = .true.
-        defined = sampled(x, base)
-        do attempt = 1, merge(8, 0, defined)
-            do j = 1, self%n
-                if (pending(j)) call try_axis(j, x, base, steps(j))
-                if (pending(j)) call try_axis(j, x, base, -steps(j))
+        associate (form => self%form)
+            do k = 1, form%last_bound
+                vector(form%source(k)) = vector(form%source(k)) + form%sense(k)*g_weights(k)
             end do
-            if (self%halted() .or. .not. any(pending)) exit
-            self%jacobian(:, self%linear_rows + 1:) = kept
-            call self%constraints(x, g, h, tilted)
-            call inward_direction(self, g, steps, inward, tilted)
-            if (tilted) tilted = sampled(x + 1.5_dp*inward, tilted_base)
-            do j = 1, self%n
-                if (tilted .and. pending(j)) call try_axis(j, x + 1.5_dp*inward, tilted_base, steps(j))
-            end do
-            steps = steps/8
-        end do
-        defined = .not. any(pending)
-        self%jacobian(:, self%linear_rows + 1:) = kept
+            if (form%rows == 0) return
+            call form%row_weights(g_weights, h_weights, self%row_work)
+        end associate
+        call self%jacobian%add_rows(1, self%row_work, vector)
+    end subroutine add_gradients
 
-    contains
+    !> This costs a pass over all the variables.
+    pure subroutine inequality_gradient(self, k, gradient)
+        class(model_type), intent(in) :: self
+        integer, intent(in) :: k
+        real(dp), intent(out), contiguous :: gradient(:)
 
-        subroutine try_axis(axis, origin, at_origin, step)
-            integer, intent(in) :: axis
-            real(dp), intent(in) :: origin(:), at_origin(:), step
-
-            probe = origin
-            probe(axis) = probe(axis) + step
-            if (probe(axis) == origin(axis)) return
-            if (.not. sampled(probe, changed)) return
-            changed = (changed - at_origin)/(2*(probe(axis) - origin(axis)))
-            total(:, axis) = total(:, axis) + changed
-            total(axis, :) = total(axis, :) + changed
-            pending(axis) = .false.
-        end subroutine try_axis
-
-        logical function sampled(point, gradient) result(good)
-            real(dp), intent(in), contiguous :: point(:)
-            real(dp), intent(out), contiguous :: gradient(:)
-            integer :: i
-
+        if (k <= self%form%last_bound) then
             gradient = 0
-            good = self%within_bounds(point)
-            if (good .and. f_weight /= 0) then
-                call self%constraints(point, g, h, good)
-                if (good) call self%derivatives(point, good, gradient)
-                gradient = f_weight*gradient
-            else if (good) then
-                call self%derivatives(point, good)
-            end if
-            do i = self%linear_rows + 1, self%rows
-                if (self%weights(i) /= 0) gradient = gradient + self%weights(i)*self%jacobian(:, i)
-            end do
-        end function sampled
-
-    end subroutine add_differenced_hessian
+            gradient(self%form%source(k)) = self%form%sense(k)
+        else
+            call self%jacobian%get_row(self%form%source(k), gradient)
+            gradient = self%form%sense(k)*gradient
+        end if
+    end subroutine inequality_gradient
 
     !> The largest entry, in the user's units, of the gradient of f - sum(g_multipliers g) - sum(h_multipliers h).
     real(dp) function stationarity(self, gradient, g_multipliers, h_multipliers)
         class(model_type), intent(inout) :: self
         real(dp), intent(in), contiguous :: gradient(:), g_multipliers(:), h_multipliers(:)
-        real(dp) :: residual(self%n)
+        real(dp) :: residual(self%form%n)
 
         residual = -gradient
         call self%add_gradients(g_multipliers, h_multipliers, residual)
-        stationarity = max(0.0_dp, maxval(abs(residual)/self%x_unit))/self%f_scale
+        stationarity = max(0.0_dp, maxval(abs(residual)/self%scales%x))/self%scales%f
     end function stationarity
 
     !> Tells the callback, the log and the trace about an iteration; iteration 0 is the start. It also polls.
@@ -281,26 +383,24 @@ contains
         real(dp), intent(in) :: f
         real(dp), intent(in), optional :: optimality, r, step, dual_bound
         type(progress_type) :: state
-        logical :: halt
+        type(counts_type) :: counts
 
         call self%poll()
-        if (self%halted() .or. .not. (self%tracing .or. self%problem%wants_progress)) return
-        state = progress_type(iteration, self%objective_calls, f/self%f_scale, self%violation(g, h))
+        if (self%halted() .or. .not. (self%tracing .or. self%calls%wants_progress())) return
+        counts = self%calls%counts()
+        state = progress_type(iteration, counts%objective, f/self%scales%f, self%violation(g, h))
         if (.not. is_finite(f)) state%f = not_a_number
         if (present(optimality)) state%optimality = optimality
-        if (present(r)) state%r = r/self%f_scale
+        if (present(r)) state%r = r/self%scales%f
         if (present(step)) state%step = step
-        if (present(dual_bound)) state%dual_bound = dual_bound/self%f_scale
-        call self%expand(x)
+        if (present(dual_bound)) state%dual_bound = dual_bound/self%scales%f
+        call expand(self, x)
         if (self%tracing) then
             call self%iterations%append([real(iteration, dp), state%f, state%violation, state%optimality, &
-                real(self%objective_calls, dp), state%r, state%step, state%dual_bound, self%full_x])
-            if (self%iterations%out_of_memory) self%status = OUT_OF_MEMORY
+                real(counts%objective, dp), state%r, state%step, state%dual_bound, self%full_x])
+            if (self%iterations%out_of_memory) call self%calls%halt(OUT_OF_MEMORY)
         end if
-        if (.not. self%problem%wants_progress) return
-        call self%problem%progress(self%full_x, state, halt)
-        if (halt) self%status = STOPPED
-        if (self%problem%aborted) self%status = ABORTED
+        if (self%calls%wants_progress()) call self%calls%progress(self%full_x, state)
     end subroutine report
 
 end module pysumt_model

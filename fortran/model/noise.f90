@@ -1,7 +1,7 @@
 !> Measures the noise in the user's functions from their fourth differences (More and Wild 2011).
 module pysumt_noise
-    use pysumt_gateway, only: gateway_type
     use pysumt_kinds, only: dp, all_finite
+    use pysumt_model, only: model_type
     use pysumt_stencil, only: axis_steps, inward_direction
     implicit none (type, external)
     private
@@ -13,12 +13,13 @@ contains
 
     !> The largest relative noise near x, or zero if the region leaves no room to tell. The Jacobian must belong to x.
     real(dp) function measured_noise(model, x, with_objective, attempt) result(noise)
-        class(gateway_type), intent(inout) :: model
+        type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:)
         logical, intent(in) :: with_objective
         integer, intent(in) :: attempt  !! each takes another direction
-        real(dp) :: values(points, model%linear_rows:model%rows), sizes(model%linear_rows:model%rows)
-        real(dp) :: g(model%inequalities), h(model%equalities), steps(size(x)), direction(size(x)), level
+        real(dp) :: values(points, model%form%linear_rows:model%form%rows), &
+            sizes(model%form%linear_rows:model%form%rows)
+        real(dp) :: g(model%form%inequalities), h(model%form%equalities), steps(size(x)), direction(size(x)), level
         logical :: inside, tilted
         integer :: j, k
 
@@ -33,10 +34,10 @@ contains
         do k = 1, points
             call model%constraints(x + k*direction, g, h, inside, remember=.false.)
             if (.not. inside) return
-            values(k, model%linear_rows + 1:) = model%row_values(model%linear_rows + 1:)
-            if (with_objective) values(k, model%linear_rows) = model%objective(x + k*direction, remember=.false.)
+            call model%latest_rows(values(k, model%form%linear_rows + 1:))
+            if (with_objective) values(k, model%form%linear_rows) = model%objective(x + k*direction, remember=.false.)
         end do
-        do j = model%linear_rows, model%rows
+        do j = model%form%linear_rows, model%form%rows
             if (.not. all_finite(values(:, j))) cycle
             sizes(j) = max(1.0_dp, maxval(abs(values(:, j))))
             do k = 1, 4

@@ -32,6 +32,8 @@ module pysumt_solver
         real(dp), allocatable :: x(:), row_multipliers(:), bound_multipliers(:)
         real(dp) :: violation = not_a_number
         integer :: objective_calls = 0, gradient_calls = 0, hessian_calls = 0
+
+        logical :: counts_differences = .true.  !! a solver clears this if it is not to count differenced gradients
     end type result_type
 
     type, abstract :: solver_type
@@ -40,7 +42,9 @@ module pysumt_solver
         integer :: max_objective_calls = huge(1)
         real(dp) :: max_seconds = infinity
         logical :: trace = .false.
+        real(dp) :: max_memory = infinity  !! in bytes, for the Jacobian and the default solver's matrices
     contains
+        procedure, nopass :: accepts_sparse
         procedure(solve_interface), deferred :: solve
     end type solver_type
 
@@ -55,5 +59,12 @@ module pysumt_solver
             type(result_type), intent(inout) :: result
         end subroutine solve_interface
     end interface
+
+contains
+
+    !> Whether the method reaches the Jacobian through operations that stay cheap when it is sparse.
+    logical function accepts_sparse()
+        accepts_sparse = .false.
+    end function accepts_sparse
 
 end module pysumt_solver

@@ -69,7 +69,7 @@ contains
 
         here = entry_type(work%point%infeasibility(), work%point%f, sum_of_logs(work%point%s))
         slope = barrier_slope(work)
-        rounding = 10*model%differences%noise*(abs(here%f) + work%r*abs(here%logs))
+        rounding = 10*model%precision%noise()*(abs(here%f) + work%r*abs(here%logs))
         floor = 1e-3_dp*work%tolerance
         capped = self%reach*max(1.0_dp, largest(work%point%x))/max(largest(work%move%x), tiny(1.0_dp))
         step = min(step_to_boundary(work%point%s, work%move%s, fraction), capped)
@@ -113,7 +113,7 @@ contains
         logical function acceptable() result(accepted)
             integer :: k
 
-            work%slacks(:) = settled_slack(work%trial%g, work%trial%s, model%guarded)
+            work%slacks(:) = settled_slack(work%trial%g, work%trial%s, model%guards%held)
             there%infeasibility = sum(abs(work%trial%h)) + sum(work%slacks - work%trial%g)
             accepted = there%infeasibility <= self%ceiling
             if (.not. accepted) return

@@ -4,17 +4,10 @@
 module pysumt_iterate
     use pysumt_kinds, only: dp, infinity, largest, not_a_number
     use pysumt_model, only: model_type
+    use pysumt_move, only: move_type
     implicit none (type, external)
     private
     public :: iterate_type, move_type, step_to_boundary, sum_of_logs
-
-    !> The primal and dual variables, or a change in them.
-    type :: move_type
-        real(dp), allocatable :: x(:), s(:), z(:), y(:)
-    contains
-        procedure, non_overridable :: reserve_variables
-        procedure, non_overridable :: copy_variables
-    end type move_type
 
     type, extends(move_type) :: iterate_type
         real(dp) :: f = not_a_number
@@ -32,33 +25,14 @@ module pysumt_iterate
 
 contains
 
-    subroutine reserve_variables(self, model)
-        class(move_type), intent(inout) :: self
-        type(model_type), intent(in) :: model
-
-        allocate (self%x(model%n), self%s(model%inequalities), self%z(model%inequalities), self%y(model%equalities), &
-                  source=0.0_dp)
-    end subroutine reserve_variables
-
     subroutine reserve(self, model)
         class(iterate_type), intent(inout) :: self
         type(model_type), intent(in) :: model
 
         call self%reserve_variables(model)
-        allocate (self%g(model%inequalities), self%h(model%equalities), self%gradient(model%n), &
-                  self%residual(model%n), source=0.0_dp)
+        allocate (self%g(model%form%inequalities), self%h(model%form%equalities), self%gradient(model%form%n), &
+                  self%residual(model%form%n), source=0.0_dp)
     end subroutine reserve
-
-    !> An assignment would allocate every array afresh.
-    pure subroutine copy_variables(self, other)
-        class(move_type), intent(inout) :: self
-        class(move_type), intent(in) :: other
-
-        self%x(:) = other%x
-        self%s(:) = other%s
-        self%z(:) = other%z
-        self%y(:) = other%y
-    end subroutine copy_variables
 
     pure subroutine copy(self, other)
         class(iterate_type), intent(inout) :: self
@@ -78,13 +52,13 @@ contains
         type(model_type), intent(in) :: model
         real(dp), intent(in) :: factors(:)
 
-        associate (first => model%last_bound + 1, of_g => factors(model%source(model%last_bound + 1:)))
+        associate (first => model%form%last_bound + 1, of_g => factors(model%form%source(model%form%last_bound + 1:)))
             self%g(first:) = self%g(first:)*of_g
             self%s(first:) = self%s(first:)*of_g
             self%z(first:) = self%z(first:)/of_g
         end associate
-        self%h(:) = self%h*factors(model%equality_row)
-        self%y(:) = self%y/factors(model%equality_row)
+        self%h(:) = self%h*factors(model%form%equality_row)
+        self%y(:) = self%y/factors(model%form%equality_row)
     end subroutine scale_rows
 
     !> Needs the model's Jacobian to belong to this point.

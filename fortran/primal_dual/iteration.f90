@@ -1,6 +1,7 @@
 !> The main loop of the primal-dual method, and what it does when a step fails.
 module pysumt_iteration
     use pysumt_barrier, only: barrier_type
+    use pysumt_derivatives, only: take_derivatives, sharpen_derivatives
     use pysumt_filter_search, only: filter_type
     use pysumt_kinds, only: dp, largest
     use pysumt_model, only: model_type
@@ -43,18 +44,20 @@ contains
         call work%curvature%reset(max(1.0_dp, largest(work%point%gradient)/max(1.0_dp, largest(work%point%x))))
         barrier = barrier_type(.not. cautious, cautious)
         work%least_shift = 0
-        model%differences%fitting = .true.
+        call model%precision%resume_fitting()
         first_f = work%point%f
         do
-            work%tolerance = max(work%tolerance, 3*model%differences%noise)
-            if (any(model%row_scale(model%linear_rows + 1:) < 1e-2_dp)) call restore_rows(work, model, filter, watch)
+            work%tolerance = max(work%tolerance, 3*model%precision%noise())
+            if (any(model%scales%rows(model%form%linear_rows + 1:) < 1e-2_dp)) then
+                call restore_rows(work, model, filter, watch)
+            end if
             errors = measure(model, work%point, work%tolerance)
             call work%note_point(errors%strict%violation)
             call work%report(model, optimality(model, work%point))
             call observe(watch, work, errors)
             status = verdict(work, model, errors, watch, first_f)
-            if (.not. model%exact_first .and. model%sharpened == 0 .and. (status == CONVERGED .or. (watch%slow > 2 &
-                .and. errors%worst < 1e-3_dp))) then
+            if (.not. model%form%exact_first .and. model%precision%sharpened() == 0 &
+                .and. (status == CONVERGED .or. (watch%slow > 2 .and. errors%worst < 1e-3_dp))) then
                 if (has_sharpened(work, model, filter)) cycle
             end if
             if (status /= RUNNING .or. model%halted()) return
@@ -66,8 +69,8 @@ contains
                 .and. errors%scaled%violation > 100*work%tolerance)
             watch%tiny = merge(watch%tiny + 1, 0, work%distance <= merge(1e-10_dp, 1e-13_dp, filter%trials > 6))
             ! Forward differences cannot steer a step that is hardly longer than their own.
-            crawling = filter%trials > merge(2, 10, work%distance < 1e-7_dp .and. model%sharpened == 0)
-            if (.not. found .or. watch%tiny > 1 .or. (crawling .and. .not. model%exact_first)) then
+            crawling = filter%trials > merge(2, 10, work%distance < 1e-7_dp .and. model%precision%sharpened() == 0)
+            if (.not. found .or. watch%tiny > 1 .or. (crawling .and. .not. model%form%exact_first)) then
                 if (has_sharpened(work, model, filter)) cycle
             end if
             if (found .and. watch%short < 8 .and. watch%tiny < 6) cycle
@@ -83,7 +86,7 @@ contains
         type(model_type), intent(inout) :: model
         type(filter_type), intent(inout) :: filter
         type(watch_type), intent(inout) :: watch
-        real(dp) :: factors(model%rows)
+        real(dp) :: factors(model%form%rows)
 
         factors = outgrown_rows(model, work%point%x, work%point%g, work%point%h)
         if (all(factors == 1)) return
@@ -148,12 +151,12 @@ contains
         type(filter_type), intent(inout) :: filter
         logical :: defined
 
-        has_sharpened = model%sharpen(work%point%x)
+        has_sharpened = sharpen_derivatives(model, work%point%x)
         if (.not. has_sharpened) return
-        call model%derivatives(work%point%x, defined, work%trial%gradient)
+        call take_derivatives(model, work%point%x, defined, work%trial%gradient)
         if (defined) work%point%gradient(:) = work%trial%gradient
         call work%point%update_residual(model)
-        if (model%differences%noise > 1e-12_dp) call work%curvature%reset(1.0_dp)
+        if (model%precision%noise() > 1e-12_dp) call work%curvature%reset(1.0_dp)
         work%least_shift = 0
         call filter%clear()
     end function has_sharpened
@@ -178,7 +181,7 @@ contains
             if (watch%failures > 12) return
             if (watch%failures == 2) then
                 defined = .true.
-                if (model%round_corners()) call evaluate_objective(model, point, defined)
+                if (model%precision%round_corners()) call evaluate_objective(model, point, defined)
                 if (.not. defined) return
             end if
             work%least_shift = 0
@@ -188,11 +191,11 @@ contains
                 call evaluate_objective(model, point, defined)
                 status = STALLED
                 if (.not. defined) return
-                point%s(:) = merge(point%g, max(point%g, point%s), model%guarded)
+                point%s(:) = merge(point%g, max(point%g, point%s), model%guards%held)
                 work%r = max(min(work%r, 1.0_dp), 0.01_dp*violation_norm(point))
                 point%z(:) = min(work%r/point%s, 1e3_dp)
             else
-                point%s(:) = merge(point%g, max(point%g, min(point%s, work%tolerance)), model%guarded)
+                point%s(:) = merge(point%g, max(point%g, min(point%s, work%tolerance)), model%guards%held)
                 work%r = max(work%r, min(0.01_dp*errors%dual, 0.1_dp))
                 point%z(:) = min(work%r/point%s, max(point%z, 1.0_dp))
                 work%least_shift = 1e-4_dp*10.0_dp**min(watch%failures, 6)

@@ -32,23 +32,23 @@ contains
         real(dp) :: unit, size, residual, level, gap, multipliers, crowd
         integer :: j
 
-        multipliers = max(1.0_dp, (sum(point%z) + sum(abs(point%y)))/(100*max(1, model%inequalities &
-            + model%equalities)))
+        multipliers = max(1.0_dp, (sum(point%z) + sum(abs(point%y)))/(100*max(1, model%form%inequalities &
+            + model%form%equalities)))
         errors%primal = point%largest_infeasibility()
         errors%dual = largest(point%residual)/multipliers
         errors%complementarity = max(0.0_dp, maxval(point%s*point%z))/multipliers
         call relative_violation(model, point, errors%scaled%violation, errors%strict%violation)
 
-        unit = min(1.0_dp, model%f_scale)
+        unit = min(1.0_dp, model%scales%f)
         level = objective_size(model, point%x, point%f, point%gradient, point%z)
-        do j = 1, model%n
+        do j = 1, model%form%n
             size = max(1.0_dp, abs(point%x(j)))
             residual = size*abs(point%residual(j))
             size = max(level, size*abs(point%gradient(j)))
             errors%scaled%stationarity = max(errors%scaled%stationarity, residual/max(1.0_dp, size))
             errors%strict%stationarity = max(errors%strict%stationarity, residual/max(unit, size))
         end do
-        crowd = sqrt(real(max(1, model%inequalities), dp))
+        crowd = sqrt(real(max(1, model%form%inequalities), dp))
         gap = sum(point%z*max(point%g, 0.0_dp))/crowd
         size = max(level, min(abs(point%f), largest(point%gradient)))
         errors%scaled%gap = gap/max(1.0_dp, size)
@@ -65,11 +65,11 @@ contains
 
         scaled = 0
         strict = 0
-        do k = model%last_bound + 1, model%inequalities
-            if (point%g(k) < 0) call take(-point%g(k), model%limit(k), model%source(k), scaled, strict)
+        do k = model%form%last_bound + 1, model%form%inequalities
+            if (point%g(k) < 0) call take(-point%g(k), model%form%limit(k), model%form%source(k), scaled, strict)
         end do
-        do k = 1, model%equalities
-            call take(abs(point%h(k)), model%equality_limit(k), model%equality_row(k), scaled, strict)
+        do k = 1, model%form%equalities
+            call take(abs(point%h(k)), model%form%equality_limit(k), model%form%equality_row(k), scaled, strict)
         end do
 
     contains
@@ -80,7 +80,7 @@ contains
             real(dp), intent(inout) :: scaled, strict
 
             scaled = max(scaled, amount/max(1.0_dp, 1e-2_dp*abs(limit)))
-            strict = max(strict, amount/max(min(1.0_dp, model%row_scale(row)), 1e-4_dp*abs(limit)))
+            strict = max(strict, amount/max(min(1.0_dp, model%scales%rows(row)), 1e-4_dp*abs(limit)))
         end subroutine take
 
     end subroutine relative_violation
@@ -90,7 +90,7 @@ contains
         type(model_type), intent(in) :: model
         type(iterate_type), intent(in) :: point
 
-        optimality = maxval(abs(point%residual)/model%x_unit)/model%f_scale
+        optimality = maxval(abs(point%residual)/model%scales%x)/model%scales%f
     end function optimality
 
     !> Feasible enough for a run that is stuck: in the user's units, or else down to rounding.
@@ -100,7 +100,7 @@ contains
         real(dp), intent(in) :: tolerance
 
         is_feasible = errors%strict%violation <= 30*tolerance &
-                      .or. errors%scaled%violation <= max(1e-4_dp*tolerance, 10*model%differences%noise)
+                      .or. errors%scaled%violation <= max(1e-4_dp*tolerance, 10*model%precision%noise())
     end function is_feasible
 
     !> The usual end. Less is asked of the gradient where less is known about the functions.
@@ -110,7 +110,7 @@ contains
         real(dp), intent(in) :: tolerance
 
         is_solution = max(errors%strict%violation, errors%strict%gap) <= tolerance .and. errors%strict%stationarity &
-                      <= max(tolerance*merge(1, merge(10, 100, model%exact_first), model%exact_second), &
+                      <= max(tolerance*merge(1, merge(10, 100, model%form%exact_first), model%form%exact_second), &
                       10*model%gradient_noise())
     end function is_solution
 
@@ -124,14 +124,13 @@ contains
         type(errors_type), intent(in) :: errors
         logical, intent(in) :: stuck
         real(dp) :: allowed, unit, error
-        integer :: j
 
         allowed = max(100*work%tolerance, 100*model%gradient_noise())
-        unit = min(1.0_dp, model%f_scale)
+        unit = min(1.0_dp, model%scales%f)
         if (stuck) then
             is_acceptable = is_feasible(errors, model, work%tolerance)
-            unit = maxval([(abs(work%system%w(j, j))*max(1.0_dp, abs(work%point%x(j)))**2, j=1, model%n)])
-            unit = max(1.0_dp, min(unit/10, model%f_scale))
+            unit = largest(work%curvature%diagonal(model%form%n)*max(1.0_dp, abs(work%point%x))**2)
+            unit = max(1.0_dp, min(unit/10, model%scales%f))
         else
             is_acceptable = errors%strict%violation <= 30*work%tolerance .and. errors%strict%gap <= allowed
         end if

@@ -1,5 +1,6 @@
 !> The default solver: Newton's method on SUMT's penalty-barrier function, in primal and dual variables.
 module pysumt_primal_dual
+    use pysumt_derivatives, only: take_derivatives
     use pysumt_first_point, only: push_inside
     use pysumt_iterate, only: iterate_type
     use pysumt_iteration, only: iterate
@@ -8,7 +9,6 @@ module pysumt_primal_dual
     use pysumt_optimality, only: errors_type, measure, optimality
     use pysumt_restoration, only: restore
     use pysumt_saddle, only: falls_when_parted
-    use pysumt_scaling, only: rescale
     use pysumt_solver, only: result_type, solver_type
     use pysumt_start, only: approach, choose_guards, evaluate_objective, guess_multipliers, leave_walls, &
         prepare_start, &
@@ -25,11 +25,16 @@ module pysumt_primal_dual
         real(dp), allocatable :: warm_x(:), warm_rows(:), warm_bounds(:)
     contains
         procedure :: solve
+        procedure, nopass :: accepts_sparse
     end type primal_dual_type
 
     integer, parameter :: retries = 3
 
 contains
+
+    logical function accepts_sparse()
+        accepts_sparse = .true.
+    end function accepts_sparse
 
     subroutine solve(self, model, x, result)
         class(primal_dual_type), intent(in) :: self
@@ -53,7 +58,7 @@ contains
             end if
             do attempt = 1, retries
                 if (model%halted() .or. all(result%status /= [STALLED, INFEASIBLE])) exit
-                if (result%status == INFEASIBLE .and. model%rows == model%linear_rows &
+                if (result%status == INFEASIBLE .and. model%form%rows == model%form%linear_rows &
                     .and. work%best_violation > 0) exit
                 call try_again(work, model, start, attempt, result%status)
             end do
@@ -76,7 +81,7 @@ contains
         work%point%x(:) = x
         call choose_guards(work%point, model, self%stay_inside)
         if (allocated(self%warm_x)) then
-            call approach(work, model, self%warm_x(model%free))
+            call approach(work, model, self%warm_x(model%form%free))
             call prepare_start(work, model, 1e-4_dp, status)
             if (status == RUNNING) call take_multipliers(work, model, self%warm_rows, self%warm_bounds, 1e-5_dp)
             return
@@ -84,8 +89,8 @@ contains
         call prepare_start(work, model, 1e-2_dp, status)
         do attempt = 1, retries
             if (all(status /= [INFEASIBLE, STALLED, UNDEFINED]) .or. model%halted()) exit
-            if (status == INFEASIBLE .and. model%rows == model%linear_rows) exit
-            if (attempt > 1 .or. status == UNDEFINED) work%point%x(:) = x/model%x_unit
+            if (status == INFEASIBLE .and. model%form%rows == model%form%linear_rows) exit
+            if (attempt > 1 .or. status == UNDEFINED) work%point%x(:) = x/model%scales%x
             call choose_guards(work%point, model, .false.)
             if (status == UNDEFINED .and. work%iterations == 0) then
                 ! The push off the bounds, or the start itself, may have hit a singular point.
@@ -98,7 +103,7 @@ contains
             end if
         end do
         if (status == RUNNING) call guess_multipliers(work, model, 1.0_dp)
-        if (status == UNDEFINED) work%point%x(:) = x/model%x_unit
+        if (status == UNDEFINED) work%point%x(:) = x/model%scales%x
         if (status == UNDEFINED) work%point%f = not_a_number
     end subroutine begin
 
@@ -123,13 +128,13 @@ contains
         logical :: defined
         integer :: status
 
-        if (work%iterations > 0 .and. model%exact_second) then
+        if (work%iterations > 0 .and. model%form%exact_second) then
             if (.not. work%system%shift > max(4*work%least_shift, 1e-3_dp)) return
         else if (work%iterations > 0) then
             if (.not. falls_when_parted(work, model)) return
         end if
         stationary = work%point
-        row_scale = model%row_scale
+        row_scale = model%scales%rows
         call approach(work, model, jolted(stationary%x, 1, 1e-2_dp))
         call evaluate_objective(model, work%point, defined)
         status = STALLED
@@ -141,7 +146,7 @@ contains
         if (status == UNBOUNDED) then
             verdict = UNBOUNDED
         else if (status /= CONVERGED .or. work%point%f > stationary%f - 1e-6_dp*max(1.0_dp, abs(stationary%f))) then
-            call work%scale_rows(model, row_scale/model%row_scale)
+            call work%scale_rows(model, row_scale/model%scales%rows)
             call work%point%copy(stationary)
         end if
     end subroutine leave_saddle
@@ -159,28 +164,28 @@ contains
         integer :: status
 
         gains = .false.
-        if (model%f_scale > 1e-3_dp) return
+        if (model%scales%f > 1e-3_dp) return
         errors = measure(model, work%point, work%tolerance)
         if (errors%worst < 1e3_dp*work%tolerance) return
         earlier = work%point
-        x_unit = model%x_unit
-        f_scale = model%f_scale
-        row_scale = model%row_scale
+        x_unit = model%scales%x
+        f_scale = model%scales%f
+        row_scale = model%scales%rows
         f = earlier%f/f_scale
-        call rescale(model, work%point%x, 1/x_unit, 1/f_scale, 1/row_scale)
+        call model%rescale(work%point%x, 1/x_unit, 1/f_scale, 1/row_scale)
         call prepare_start(work, model, 1e-2_dp, status)
         if (status == RUNNING) then
-            work%curvature%differenced = .false.
+            call work%curvature%use_differences(model, .false.)
             work%system%last_shift = 0
             call guess_multipliers(work, model, 1.0_dp)
             call iterate(work, model, .false., status)
-            gains = work%best_violation == 0 .and. work%best%f/model%f_scale < f - 1e-6_dp*max(1.0_dp, abs(f))
+            gains = work%best_violation == 0 .and. work%best%f/model%scales%f < f - 1e-6_dp*max(1.0_dp, abs(f))
         end if
         if (gains) then
             verdict = status
             return
         end if
-        call rescale(model, work%point%x, x_unit/model%x_unit, f_scale/model%f_scale, row_scale/model%row_scale)
+        call model%rescale(work%point%x, x_unit/model%scales%x, f_scale/model%scales%f, row_scale/model%scales%rows)
         call work%point%copy(earlier)
         work%best_violation = huge(1.0_dp)
     end function gains_in_new_scales
@@ -205,14 +210,14 @@ contains
             r = merge(1e-3_dp, 1.0_dp, polish)
             call push_inside(model, point%x, point%g, point%h, min(r, 0.1_dp), defined)
             if (defined .and. attempt == 2) then
-                call model%derivatives(point%x, defined)
+                call take_derivatives(model, point%x, defined)
                 if (defined) call restore(work, model, 1e-2_dp, outcome)
             end if
             if (defined) call evaluate_objective(model, point, defined)
         end associate
         if (.not. defined) return
         call leave_walls(work, model, min(r, 0.01_dp))
-        work%curvature%differenced = work%curvature%estimated .and. model%affords_hessians()
+        call work%curvature%use_differences(model, .true.)
         work%system%last_shift = 0
         call guess_multipliers(work, model, r)
         call iterate(work, model, attempt < retries, status)
@@ -226,7 +231,7 @@ contains
         type(result_type), intent(inout) :: result
         logical :: inside
 
-        if (model%halted()) result%status = model%status
+        if (model%halted()) result%status = model%calls%status()
         if (all(result%status /= [CONVERGED, UNBOUNDED, STOPPED]) .and. work%best_violation < huge(1.0_dp)) then
             call work%point%copy(work%best)
             if (result%status == INFEASIBLE .and. work%best_violation == 0) result%status = STALLED
@@ -238,7 +243,7 @@ contains
             result%g_multipliers = work%point%z
             result%h_multipliers = work%point%y
             result%optimality = optimality(model, work%point)
-        else if (work%reported >= 0 .and. all(model%guarded .or. .not. model%keep_feasible)) then
+        else if (work%reported >= 0 .and. all(model%guards%held .or. .not. model%guards%asked)) then
             call model%constraints(x, work%point%g, work%point%h, inside)
             if (inside) result%f = model%objective(x)
         end if

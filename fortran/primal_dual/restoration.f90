@@ -3,6 +3,7 @@
 !> It minimizes |c|^2/(2 weight) - r sum(log s), where c holds h and g - s, by damped Newton steps. The slack of an
 !> unguarded inequality is always the best one for its value.
 module pysumt_restoration
+    use pysumt_derivatives, only: take_derivatives
     use pysumt_iterate, only: iterate_type, step_to_boundary, sum_of_logs
     use pysumt_kinds, only: dp, all_finite, largest, not_a_number
     use pysumt_model, only: model_type
@@ -44,7 +45,7 @@ contains
             call work%report(model)
             weight = max(violation_norm(point), 1e-8_dp)
             if (present(wanted)) weight = max(weight, 1e-3_dp)
-            r = 0.1_dp*weight/max(1, model%inequalities)
+            r = 0.1_dp*weight/max(1, model%form%inequalities)
             damping = 1e-2_dp
             point%z(:) = r/max(point%g, sqrt(r*weight))
             slow = 0
@@ -61,13 +62,13 @@ contains
                 status = ITERATION_LIMIT
                 if (work%iterations >= work%max_iterations .or. model%halted()) return
                 penalty = violation**2/(2*weight)
-                r = max(min(r, 0.1_dp*2*penalty/max(1, model%inequalities)), 0.1_dp*r)
+                r = max(min(r, 0.1_dp*2*penalty/max(1, model%form%inequalities)), 0.1_dp*r)
                 call newton_move(work, model, weight, r, damping*violation/weight, second_order, decrease, found)
                 if (found) call backtrack(work, model, weight, r, decrease, found)
                 if (found) then
-                    call model%derivatives(work%trial%x, defined)
+                    call take_derivatives(model, work%trial%x, defined)
                     if (.not. defined) then
-                        call model%derivatives(point%x, defined)
+                        call take_derivatives(model, point%x, defined)
                         found = .false.
                     end if
                 end if
@@ -84,13 +85,13 @@ contains
                 else
                     damping = 100*damping
                 end if
-                if (violation > 0.9_dp*before .and. steps > 3) second_order = model%affords_hessians()
-                if (.not. found .or. decrease < max(1e-3_dp*penalty, r*model%inequalities*0.1_dp)) then
+                if (violation > 0.9_dp*before .and. steps > 3) second_order = work%curvature%affords_differences(model)
+                if (.not. found .or. decrease < max(1e-3_dp*penalty, r*model%form%inequalities*0.1_dp)) then
                     if (violation > 0.9_dp*before) r = r/10
                 end if
                 slow = merge(slow + 1, 0, abs(violation - before) <= 1e-6_dp*before .or. (steps > 100 &
                     .and. violation > 0.999_dp*before))
-                if (slow >= 5 .and. r*model%inequalities <= 1e-5_dp*penalty .or. slow >= 20) then
+                if (slow >= 5 .and. r*model%form%inequalities <= 1e-5_dp*penalty .or. slow >= 20) then
                     status = merge(INFEASIBLE, STALLED, violation > 10*work%tolerance)
                     return
                 end if
@@ -105,9 +106,9 @@ contains
         real(dp) :: root
         integer :: k
 
-        do k = 1, model%inequalities
+        do k = 1, model%form%inequalities
             point%s(k) = point%g(k)
-            if (model%guarded(k)) cycle
+            if (model%guards%held(k)) cycle
             root = sqrt(point%g(k)**2 + 4*r*weight)
             point%s(k) = merge((point%g(k) + root)/2, 2*r*weight/(root + abs(point%g(k))), point%g(k) > 0)
         end do
@@ -130,23 +131,22 @@ contains
 
         associate (point => work%point, system => work%system, move => work%move)
             call best_slacks(model, point, weight, r)
-            where (.not. model%guarded) point%z = r/point%s
+            where (.not. model%guards%held) point%z = r/point%s
             point%y(:) = -point%h/weight
-            found = .false.
-            if (second_order) call model%hessian(point%x, 0.0_dp, -point%z, -point%y, system%w, found)
-            if (.not. found) system%w(:, :) = 0
-            system%d(:) = point%s/point%z + merge(0.0_dp, weight, model%guarded)
+            call work%curvature%clear()
+            if (second_order) call work%curvature%evaluate_rows(model, point%x, point%z, point%y)
+            system%d(:) = point%s/point%z + merge(0.0_dp, weight, model%guards%held)
             decrease = 0
-            call system%factor(model, weight, damping, found)
+            call system%factor(model, work%curvature, weight, damping, found)
             if (.not. found) return
             system%a(:) = 0
             call model%add_gradients(point%z, point%y, system%a)
             system%b(:) = r/point%z - point%s
             system%c(:) = 0
-            call system%solve(model, move, refined=.true.)
+            call system%solve(model, work%curvature, move, refined=.true.)
             call model%slopes(move%x, move%s, work%h_slopes)
             decrease = r*sum(move%s/point%s) + dot_product(point%y, work%h_slopes)
-            where (.not. model%guarded) move%s = 0
+            where (.not. model%guards%held) move%s = 0
             found = decrease > 0 .and. all_finite(move%x)
         end associate
     end subroutine newton_move
@@ -180,7 +180,7 @@ contains
         real(dp), intent(in) :: r
 
         associate (point => work%point, trial => work%trial, move => work%move)
-            where (.not. model%guarded) move%z = 0
+            where (.not. model%guards%held) move%z = 0
             point%z(:) = point%z + step_to_boundary(point%z, move%z, 0.99_dp)*move%z
             point%x(:) = trial%x
             point%g(:) = trial%g

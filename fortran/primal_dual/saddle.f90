@@ -18,7 +18,7 @@ contains
     logical function falls_when_parted(work, model) result(falls)
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(inout) :: model
-        real(dp) :: direction(model%n), change
+        real(dp) :: direction(model%form%n), change
 
         associate (point => work%point, trial => work%trial)
             direction = untried_direction(model, point%x, work%path)
@@ -29,7 +29,7 @@ contains
             if (.not. falls) return
             change = model%objective(trial%x, remember=.false.) - point%f - dot_product(point%z, trial%g - point%g) &
                      - dot_product(point%y, trial%h - point%h) - dot_product(point%residual, direction)
-            falls = change < -max(1e-12_dp, 100*model%differences%noise)*max(1.0_dp, abs(point%f))
+            falls = change < -max(1e-12_dp, 100*model%precision%noise())*max(1.0_dp, abs(point%f))
         end associate
     end function falls_when_parted
 
@@ -43,7 +43,7 @@ contains
         direction = 0
         do j = 1, size(x)
             length = step*max(1.0_dp, abs(x(j)))*(0.7_dp + 0.3_dp*sin(real(j*j, dp)))
-            if (min(x(j) - model%lower(j), model%upper(j) - x(j)) < 2*length) cycle
+            if (min(x(j) - model%form%lower(j), model%form%upper(j) - x(j)) < 2*length) cycle
             if (max(abs(x(j)), abs(path(j))) < alike) then
                 direction(j) = length
                 cycle

@@ -1,5 +1,6 @@
 !> Prepares the first point: chooses the guards, moves off the boundary, scales the problem and guesses the multipliers.
 module pysumt_start
+    use pysumt_derivatives, only: take_derivatives
     use pysumt_first_point, only: settle_start
     use pysumt_iterate, only: iterate_type
     use pysumt_kinds, only: dp, is_finite, largest
@@ -25,9 +26,8 @@ contains
         logical :: inside
 
         call model%constraints(point%x, point%g, point%h, inside, complete=.true.)
-        if (protect) model%guarded(:) = model%guarded .or. point%g > 0
-        where (model%keep_feasible) model%guarded = point%g > 0
-        model%guarded(:model%last_bound) = .true.
+        call model%guards%hold(merge(point%g > 0, model%guards%held .or. (protect .and. point%g > 0), &
+            model%guards%asked))
     end subroutine choose_guards
 
     !> Moves the point to a target, or as near to it along the way as the guards allow.
@@ -41,9 +41,9 @@ contains
 
         associate (point => work%point, trial => work%trial)
             do k = 1, size(short)
-                trial%x(:) = min(max(target + short(k)*(point%x - target), model%lower), model%upper)
+                trial%x(:) = min(max(target + short(k)*(point%x - target), model%form%lower), model%form%upper)
                 call model%constraints(trial%x, trial%g, trial%h, inside)
-                if (.not. inside .or. any(model%guarded .and. point%g > 0 .and. .not. trial%g > 0)) cycle
+                if (.not. inside .or. any(model%guards%held .and. point%g > 0 .and. .not. trial%g > 0)) cycle
                 point%x(:) = trial%x
                 point%g(:) = trial%g
                 point%h(:) = trial%h
@@ -62,13 +62,13 @@ contains
         associate (point => work%point)
             call guess_units(model, point%x, 1e2_dp)
             status = UNDEFINED
-            if (any(model%keep_feasible .and. .not. model%guarded)) then
+            if (any(model%guards%asked .and. .not. model%guards%held)) then
                 call settle_start(model, point%x, point%g, point%h, push, defined)
                 if (.not. defined) return
                 call scale_functions(model, point%x, point%g, point%h, 1.0_dp, 10.0_dp)
-                call restore(work, model, 0.0_dp, status, wanted=model%keep_feasible)
+                call restore(work, model, 0.0_dp, status, wanted=model%guards%asked)
                 if (status /= RUNNING) return
-                model%guarded = model%guarded .or. model%keep_feasible
+                call model%guards%hold(model%guards%held .or. model%guards%asked)
                 call settle_start(model, point%x, point%g, point%h, 0.0_dp, defined, point%f, point%gradient)
             else
                 call settle_start(model, point%x, point%g, point%h, push, defined, point%f, point%gradient)
@@ -86,14 +86,14 @@ contains
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(inout) :: model
         real(dp), intent(in) :: push
-        real(dp) :: steps(model%n), inward(model%n)
+        real(dp) :: steps(model%form%n), inward(model%form%n)
         logical :: found
         integer :: attempt
 
-        associate (point => work%point, trial => work%trial, first => model%last_bound + 1)
-            if (.not. any(model%guarded(first:) .and. point%g(first:) < push/10)) return
+        associate (point => work%point, trial => work%trial, first => model%form%last_bound + 1)
+            if (.not. any(model%guards%held(first:) .and. point%g(first:) < push/10)) return
             ! The least-distance problem is not blocked, and with many constraints would cost more than the solve.
-            if (real(model%n, dp)*real(min(model%n, count(point%g < 10*push)), dp)**2 > 1e8_dp) return
+            if (real(model%form%n, dp)*real(min(model%form%n, count(point%g < 10*push)), dp)**2 > 1e8_dp) return
             call axis_steps(model, point%x, push, steps)
             call inward_direction(model, point%g, steps, inward, found)
             if (.not. found) return
@@ -101,14 +101,14 @@ contains
             do attempt = 1, 4
                 trial%x(:) = point%x + inward
                 call model%constraints(trial%x, trial%g, trial%h, found)
-                if (found) found = all(trial%g > point%g/2 .or. .not. model%guarded)
+                if (found) found = all(trial%g > point%g/2 .or. .not. model%guards%held)
                 if (found) exit
                 inward = inward/8
             end do
             if (.not. found) return
             call evaluate_objective(model, trial, found)
             if (found) call point%copy(trial)
-            if (.not. found) call model%derivatives(point%x, found)
+            if (.not. found) call take_derivatives(model, point%x, found)
         end associate
     end subroutine leave_walls
 
@@ -119,7 +119,7 @@ contains
 
         point%f = model%objective(point%x)
         defined = is_finite(point%f)
-        if (defined) call model%derivatives(point%x, defined, point%gradient)
+        if (defined) call take_derivatives(model, point%x, defined, point%gradient)
     end subroutine evaluate_objective
 
     subroutine guess_multipliers(work, model, r)
@@ -128,7 +128,7 @@ contains
         real(dp), intent(in) :: r
 
         associate (point => work%point)
-            point%s(:) = merge(point%g, max(point%g, 1e-2_dp*r, abs(point%g)), model%guarded)
+            point%s(:) = merge(point%g, max(point%g, 1e-2_dp*r, abs(point%g)), model%guards%held)
             point%z(:) = min(1.0_dp, 10*r/point%s)
         end associate
         work%r = r
@@ -143,17 +143,17 @@ contains
         integer :: k
 
         associate (point => work%point)
-            do k = 1, model%inequalities
-                if (k <= model%last_bound) then
-                    point%z(k) = of_bounds(model%free(model%source(k)))
+            do k = 1, model%form%inequalities
+                if (k <= model%form%last_bound) then
+                    point%z(k) = of_bounds(model%form%free(model%form%source(k)))
                 else
-                    point%z(k) = of_rows(model%source(k))
+                    point%z(k) = of_rows(model%form%source(k))
                 end if
-                point%z(k) = max(model%sense(k)*point%z(k)*model%f_scale/model%inequality_scale(k), 0.0_dp)
+                point%z(k) = max(model%form%sense(k)*point%z(k)*model%scales%f/model%inequality_scale(k), 0.0_dp)
             end do
-            point%s(:) = merge(point%g, max(abs(point%g), r/max(point%z, sqrt(r))), model%guarded)
+            point%s(:) = merge(point%g, max(abs(point%g), r/max(point%z, sqrt(r))), model%guards%held)
             point%z(:) = max(point%z, min(r/point%s, 1.0_dp))
-            point%y(:) = of_rows(model%equality_row)*model%f_scale/model%row_scale(model%equality_row)
+            point%y(:) = of_rows(model%form%equality_row)*model%scales%f/model%scales%rows(model%form%equality_row)
             call point%update_residual(model)
         end associate
         work%r = r
@@ -169,15 +169,15 @@ contains
             point%y(:) = 0
             call point%update_residual(model)
             ! Those of linear equalities are not in the Hessian, and the first step finds them.
-            if (model%equalities == model%linear_equalities) return
-            system%w(:, :) = 0
+            if (model%form%equalities == model%form%linear_equalities) return
+            call work%curvature%clear()
             system%d(:) = 1
-            call system%factor(model, 1e-8_dp, 1.0_dp, done, fixed=.true.)
+            call system%factor(model, work%curvature, 1e-8_dp, 1.0_dp, done, fixed=.true.)
             if (.not. done) return
             system%a(:) = -point%residual
             system%b(:) = 0
             system%c(:) = 0
-            call system%solve(model, work%spare, refined=.false.)
+            call system%solve(model, work%curvature, work%spare, refined=.false.)
             if (largest(work%spare%y) <= 1e3_dp*max(1.0_dp, largest(point%gradient))) point%y(:) = work%spare%y
             call point%update_residual(model)
         end associate

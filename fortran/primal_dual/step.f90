@@ -1,5 +1,6 @@
 !> One step of the primal-dual method: the Newton system, the direction, the filter search and the new multipliers.
 module pysumt_step
+    use pysumt_derivatives, only: take_derivatives
     use pysumt_filter_search, only: filter_type
     use pysumt_iterate, only: step_to_boundary
     use pysumt_kinds, only: dp, all_finite, largest
@@ -25,14 +26,14 @@ contains
         call factor_newton_system(work, model, found)
         if (.not. found) return
         reach = 0
-        if (free .and. model%inequalities > 0) then
+        if (free .and. model%form%inequalities > 0) then
             call probe_barrier(work, model, reach)
             work%r = max(work%r, errors%least_r, &
                          min(3e-4_dp*max(errors%primal, errors%dual), 0.2_dp*work%point%mean_complementarity()))
             call filter%clear()
         end if
         fraction = 1 - max(min(0.01_dp, work%r, max(errors%primal, errors%dual, errors%complementarity)), 1e-6_dp)
-        if (model%inequalities == 0) fraction = 1
+        if (model%form%inequalities == 0) fraction = 1
         found = .false.
         if (reach > 0.3_dp) then
             call aim_at(work, model, work%r, corrected=.true.)
@@ -61,9 +62,9 @@ contains
 
         ! This is SUMT's h**2/r with a tiny r, and makes redundant equalities harmless.
         delta = 1e-9_dp/max(1.0_dp, largest(work%point%y))
-        work%system%d(:) = work%point%s/work%point%z + merge(0.0_dp, delta, model%guarded)
-        call work%curvature%evaluate(model, work%point, work%system%w)
-        call work%system%factor(model, delta, work%least_shift, done)
+        work%system%d(:) = work%point%s/work%point%z + merge(0.0_dp, delta, model%guards%held)
+        call work%curvature%evaluate(model, work%point%x, work%point%z, work%point%y)
+        call work%system%factor(model, work%curvature, delta, work%least_shift, done)
     end subroutine factor_newton_system
 
     !> Sets the move to the Newton direction towards s z = r. With `corrected`, the second-order term of the probe in
@@ -80,12 +81,12 @@ contains
             if (corrected) system%b(:) = system%b - work%spare%s*work%spare%z/point%z
             system%c(:) = -point%h
             if (r > 0) then
-                call system%solve(model, move, refined=.true.)
+                call system%solve(model, work%curvature, move, refined=.true.)
             else
-                call system%solve_affine(model, point, move)
+                call system%solve_affine(model, point%gradient, point%g, point, move)
             end if
             work%h_slopes(:) = -point%h - system%delta*move%y
-            where (.not. model%guarded) move%s = move%s + (point%g - point%s) + (system%d - point%s/point%z)*move%z
+            where (.not. model%guards%held) move%s = move%s + (point%g - point%s) + (system%d - point%s/point%z)*move%z
         end associate
     end subroutine aim_at
 
@@ -121,14 +122,14 @@ contains
             ! A multiplier far below r/s would let the next step multiply its slack without limit.
             trial%z(:) = min(max(trial%z, 1e-3_dp*work%r/trial%s), 1e10_dp*work%r/trial%s)
             trial%y(:) = point%y + dual_step*move%y
-            call work%curvature%before_step(model, point, trial)
-            call model%derivatives(trial%x, defined, trial%gradient)
+            call work%curvature%before_step(model, point%x, point%gradient, trial%x, trial%z, trial%y)
+            call take_derivatives(model, trial%x, defined, trial%gradient)
             if (.not. defined) then
-                call model%derivatives(point%x, restored)
+                call take_derivatives(model, point%x, restored)
                 work%least_shift = max(10*work%system%shift, 1.0_dp)
                 return
             end if
-            call work%curvature%after_step(model, trial)
+            call work%curvature%after_step(model, trial%gradient)
             work%distance = maxval(abs(trial%x - point%x)/max(1.0_dp, abs(point%x)))
             call point%copy(trial)
             call point%update_residual(model)

@@ -31,14 +31,14 @@ contains
 
         associate (trial => work%trial)
             ! Rounding must not put a variable on its bound.
-            do k = 1, model%last_bound
-                associate (x => trial%x(model%source(k)))
-                    if (model%sense(k)*(x - model%limit(k)) <= 0) x = work%point%x(model%source(k))
+            do k = 1, model%form%last_bound
+                associate (x => trial%x(model%form%source(k)))
+                    if (model%form%sense(k)*(x - model%form%limit(k)) <= 0) x = work%point%x(model%form%source(k))
                 end associate
             end do
             call model%constraints(trial%x, trial%g, trial%h, clear)
-            do k = model%last_bound + 1, model%inequalities
-                if (.not. model%guarded(k)) cycle
+            do k = model%form%last_bound + 1, model%form%inequalities
+                if (.not. model%guards%held(k)) cycle
                 if (.not. trial%g(k) > 0.1_dp*min(trial%s(k), work%point%s(k))) clear = .false.
             end do
         end associate
@@ -55,17 +55,17 @@ contains
 
         clear = .false.
         associate (trial => work%trial, point => work%point, system => work%system, bend => work%spare)
-            moved = model%rows > model%linear_rows .and. all_finite(trial%g) .and. all_finite(trial%h)
+            moved = model%form%rows > model%form%linear_rows .and. all_finite(trial%g) .and. all_finite(trial%h)
             if (.not. moved) return
             system%a(:) = 0
             system%b(:) = (1 - step)*(point%g - point%s) - (trial%g - trial%s)
             system%c(:) = point%h + step*work%h_slopes - trial%h
-            call system%solve(model, bend, refined=.false.)
+            call system%solve(model, work%curvature, bend, refined=.false.)
             moved = largest(bend%x) <= step*largest(work%move%x) .and. all_finite(bend%x)
             if (.not. moved) return
             bend%s(:) = bend%s - system%b
             ! A guarded nonlinear inequality is to regain the value predicted for it, which stays as it is.
-            where (model%guarded(model%last_linear + 1:)) bend%s(model%last_linear + 1:) = 0
+            where (model%guards%held(model%form%last_linear + 1:)) bend%s(model%form%last_linear + 1:) = 0
             length = step_to_boundary(trial%s, bend%s, 0.9_dp)
             moved = length > 0.1_dp
             if (.not. moved) return
@@ -88,7 +88,7 @@ contains
         before = huge(1.0_dp)
         do pass = 1, 4
             if (clear) return
-            shortfall = maxval(work%trial%s - work%trial%g, mask=model%guarded)
+            shortfall = maxval(work%trial%s - work%trial%g, mask=model%guards%held)
             if (.not. shortfall < 0.7_dp*before) return
             before = shortfall
             call bend_trial(work, model, step, clear, moved)

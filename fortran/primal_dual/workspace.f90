@@ -1,11 +1,11 @@
 !> Everything that one primal-dual solve keeps between its steps.
 module pysumt_workspace
     use pysumt_curvature, only: curvature_type
+    use pysumt_forms, only: choose_forms
     use pysumt_iterate, only: iterate_type, move_type
     use pysumt_kinds, only: dp
     use pysumt_model, only: model_type
     use pysumt_newton_system, only: newton_system_type
-    use pysumt_scaling, only: rescale
     implicit none (type, external)
     private
     public :: workspace_type
@@ -13,7 +13,7 @@ module pysumt_workspace
     type :: workspace_type
         type(iterate_type) :: point, trial
         type(move_type) :: move, spare
-        type(newton_system_type) :: system
+        class(newton_system_type), allocatable :: system
         type(curvature_type) :: curvature
         type(iterate_type) :: best  !! the lowest feasible point so far, or else the least infeasible
         real(dp) :: best_violation = huge(1.0_dp)
@@ -35,16 +35,15 @@ contains
         class(workspace_type), intent(inout) :: self
         type(model_type), intent(inout) :: model
 
-        call self%system%reserve(model)
-        call self%curvature%reserve(model)
+        call choose_forms(model, self%curvature, self%system)
         if (model%halted()) return
         call self%point%reserve(model)
         call self%trial%reserve(model)
         call self%best%reserve(model)
         call self%move%reserve_variables(model)
         call self%spare%reserve_variables(model)
-        allocate (self%h_slopes(model%equalities), self%slacks(model%inequalities))
-        allocate (self%path(model%n), source=0.0_dp)
+        allocate (self%h_slopes(model%form%equalities), self%slacks(model%form%inequalities))
+        allocate (self%path(model%form%n), source=0.0_dp)
     end subroutine reserve
 
     !> Keeps the point if it is the best so far. Its violation is relative, and a small one counts as none.
@@ -65,7 +64,7 @@ contains
         type(model_type), intent(inout) :: model
         real(dp), intent(in) :: factors(:)
 
-        call rescale(model, self%point%x, row_factors=factors)
+        call model%rescale(self%point%x, row_factors=factors)
         call self%point%scale_rows(model, factors)
         call self%best%scale_rows(model, factors)
     end subroutine scale_rows

@@ -43,13 +43,13 @@ contains
 
         self%method = method
         self%periodic = periodic
-        n = model%n
+        n = model%form%n
         allocate (self%direction(n), self%escape(n), self%old_x(n), self%old_gradient(n), self%image(n), source=0.0_dp)
         allocate (self%held(n), source=.false.)
         failure = 0
         if (method /= STEEPEST) allocate (self%matrix(n, n), stat=failure)
         if (method == NEWTON .and. failure == 0) allocate (self%factors(n, n), stat=failure)
-        if (failure /= 0) model%status = OUT_OF_MEMORY
+        if (failure /= 0) call model%calls%halt(OUT_OF_MEMORY)
     end subroutine reserve
 
     subroutine restart(self)
@@ -109,8 +109,8 @@ contains
 
         blocked = .false.
         if (evaluator%penalty%form /= EXTERIOR) return
-        blocked = (evaluator%x <= evaluator%model%lower .and. direction < 0) &
-                  .or. (evaluator%x >= evaluator%model%upper .and. direction > 0)
+        blocked = (evaluator%x <= evaluator%model%form%lower .and. direction < 0) &
+                  .or. (evaluator%x >= evaluator%model%form%upper .and. direction > 0)
     end function is_blocked
 
     subroutine held_newton_direction(self, evaluator, gradient)
@@ -120,7 +120,7 @@ contains
         real(dp), allocatable :: hessian(:, :)
         integer :: j
 
-        if (evaluator%penalty%form /= EXTERIOR .or. evaluator%model%last_bound == 0) then
+        if (evaluator%penalty%form /= EXTERIOR .or. evaluator%model%form%last_bound == 0) then
             call newton_direction(evaluator%model, self%matrix, self%factors, gradient, self%direction, self%escape)
             return
         end if

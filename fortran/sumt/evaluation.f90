@@ -1,5 +1,7 @@
 !> EVALU and GRAD: the value of the penalty function with its verdict, and its gradient and Hessian.
 module pysumt_evaluation
+    use pysumt_derivatives, only: take_derivatives
+    use pysumt_hessian, only: dense_hessian, add_outer_products
     use pysumt_kinds, only: dp, infinity, is_finite, not_a_number
     use pysumt_model, only: model_type
     use pysumt_penalty, only: EXTERIOR, IGNORED, penalty_type, PULLED, WALL
@@ -34,8 +36,8 @@ contains
 
         self%model => model
         self%penalty = penalty_type(form, r)
-        allocate (self%x(model%n), self%f_gradient(model%n), self%differentiated_at(model%n), &
-                  self%constraints(model%inequalities + model%equalities), source=not_a_number)
+        allocate (self%x(model%form%n), self%f_gradient(model%form%n), self%differentiated_at(model%form%n), &
+                  self%constraints(model%form%inequalities + model%form%equalities), source=not_a_number)
         allocate (self%first, self%second, source=self%constraints)
     end subroutine connect
 
@@ -45,7 +47,7 @@ contains
         real(dp), intent(in), contiguous :: x(:)
         logical :: inside
 
-        associate (model => self%model, m => self%model%inequalities)
+        associate (model => self%model, m => self%model%form%inequalities)
             call model%constraints(x, self%constraints(:m), self%constraints(m + 1:), inside, complete=.true.)
             call self%take_roles(self%constraints(:m))
         end associate
@@ -56,8 +58,8 @@ contains
         real(dp), intent(in) :: g(:)
 
         associate (model => self%model)
-            call self%penalty%assign_roles(g, model%last_bound, model%equalities)
-            model%guarded(model%last_bound + 1:) = self%penalty%roles(model%last_bound + 1:size(g)) == WALL
+            call self%penalty%assign_roles(g, model%form%last_bound, model%form%equalities)
+            call model%guards%hold(self%penalty%roles(:size(g)) == WALL)
         end associate
         call self%forget()
     end subroutine take_roles
@@ -77,7 +79,7 @@ contains
         integer, intent(out) :: verdict
         logical :: inside
 
-        associate (model => self%model, m => self%model%inequalities, roles => self%penalty%roles)
+        associate (model => self%model, m => self%model%form%inequalities, roles => self%penalty%roles)
             self%x(:) = x
             if (self%penalty%form == EXTERIOR) call snap_to_bounds(model, self%x)
             value = infinity
@@ -108,8 +110,8 @@ contains
         real(dp), intent(inout) :: x(:)
         integer :: k
 
-        do k = 1, model%last_bound
-            associate (entry => x(model%source(k)), limit => model%limit(k))
+        do k = 1, model%form%last_bound
+            associate (entry => x(model%form%source(k)), limit => model%form%limit(k))
                 if (abs(entry - limit) <= 1e-14_dp*max(1.0_dp, abs(limit))) entry = limit
             end associate
         end do
@@ -122,15 +124,15 @@ contains
         real(dp), intent(out), contiguous :: gradient(:)
         integer :: k
 
-        associate (model => self%model, m => self%model%inequalities, penalty => self%penalty)
+        associate (model => self%model, m => self%model%form%inequalities, penalty => self%penalty)
             if (.not. all(self%x == self%differentiated_at)) then
                 self%differentiated_at(:) = self%x
-                self%gradient_count = self%gradient_count + model%rows + merge(0, 1, penalty%seeking)
+                self%gradient_count = self%gradient_count + model%form%rows + merge(0, 1, penalty%seeking)
                 if (penalty%seeking) then
                     self%f_gradient(:) = 0
-                    call model%derivatives(self%x, self%defined)
+                    call take_derivatives(model, self%x, self%defined)
                 else
-                    call model%derivatives(self%x, self%defined, self%f_gradient)
+                    call take_derivatives(model, self%x, self%defined, self%f_gradient)
                 end if
             end if
             gradient = not_a_number
@@ -139,12 +141,12 @@ contains
             do k = 1, size(self%constraints)
                 call penalty%differentiate_term(penalty%roles(k), self%constraints(k), self%first(k), self%second(k))
                 if (penalty%roles(k) == IGNORED) cycle
-                if (k <= model%last_bound) then
-                    gradient(model%source(k)) = gradient(model%source(k)) + self%first(k)*model%sense(k)
+                if (k <= model%form%last_bound) then
+                    gradient(model%form%source(k)) = gradient(model%form%source(k)) + self%first(k)*model%form%sense(k)
                 else if (k <= m) then
-                    gradient = gradient + (self%first(k)*model%sense(k))*model%jacobian(:, model%source(k))
+                    call model%jacobian%add_row(model%form%source(k), self%first(k)*model%form%sense(k), gradient)
                 else
-                    gradient = gradient + self%first(k)*model%jacobian(:, model%equality_row(k - m))
+                    call model%jacobian%add_row(model%form%equality_row(k - m), self%first(k), gradient)
                 end if
             end do
         end associate
@@ -157,12 +159,11 @@ contains
         real(dp), intent(out), contiguous :: matrix(:, :)
         logical, intent(out) :: defined
 
-        associate (model => self%model, m => self%model%inequalities)
-            call model%hessian(self%x, merge(0.0_dp, 1.0_dp, self%penalty%seeking), self%first(:m), self%first(m &
-                + 1:), &
-                               matrix, defined)
+        associate (model => self%model, m => self%model%form%inequalities)
+            call dense_hessian(model, self%x, merge(0.0_dp, 1.0_dp, self%penalty%seeking), self%first(:m), &
+                               self%first(m + 1:), matrix, defined)
             if (.not. defined) matrix = 0
-            call model%add_outer_products(self%second(:m), self%second(m + 1:), matrix)
+            call add_outer_products(model, self%second(:m), self%second(m + 1:), matrix)
         end associate
     end subroutine hessian
 

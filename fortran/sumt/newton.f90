@@ -68,7 +68,8 @@ contains
             if (.not. is_factored .or. rest == 0) return
             call dtrsm("R", "L", "T", "N", rest, width, 1.0_dp, a(k, k), n, a(k + width, k), n)
             call dsyrk("L", "N", rest, width, -1.0_dp, a(k + width, k), n, 1.0_dp, a(k + width, k + width), n)
-            is_factored = .not. model%interrupted()
+            call model%poll()
+            is_factored = .not. model%halted()
             if (.not. is_factored) return
         end do
     end function is_factored

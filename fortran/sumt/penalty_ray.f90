@@ -41,15 +41,15 @@ contains
             self%origin(:) = evaluator%x
             self%direction(:) = direction
             longest = infinity
-            do k = 1, merge(model%last_bound, 0, evaluator%penalty%form == EXTERIOR)
-                associate (rate => model%sense(k)*direction(model%source(k)))
+            do k = 1, merge(model%form%last_bound, 0, evaluator%penalty%form == EXTERIOR)
+                associate (rate => model%form%sense(k)*direction(model%form%source(k)))
                     if (rate < 0) longest = min(longest, -evaluator%constraints(k)/rate)
                 end associate
             end do
             call self%begin(value, slope, longest)
-            call model%remember_latest()
+            call model%calls%remember_latest()
             call line_search(search, self, outcome)
-            if (outcome%ending == GAIN .and. all(evaluator%constraints(:model%inequalities) > 0)) then
+            if (outcome%ending == GAIN .and. all(evaluator%constraints(:model%form%inequalities) > 0)) then
                 outcome%ending = ALL_GAINED
             end if
         end associate
@@ -62,11 +62,11 @@ contains
 
         associate (evaluator => self%evaluator, model => self%evaluator%model)
             call evaluator%evalu(self%x, value, verdict)
-            if (all(evaluator%constraints(:model%last_bound) > 0)) then
-                evaluator%function_count = evaluator%function_count + model%rows + merge(1, 0, &
+            if (all(evaluator%constraints(:model%form%last_bound) > 0)) then
+                evaluator%function_count = evaluator%function_count + model%form%rows + merge(1, 0, &
                     evaluator%f == evaluator%f)
             end if
-            if (value < self%best%value) call model%remember_latest()
+            if (value < self%best%value) call model%calls%remember_latest()
             self%terms(0) = evaluator%f
             self%terms(1:) = evaluator%constraints
         end associate
@@ -85,7 +85,7 @@ contains
         type(penalty_ray_type), intent(inout) :: self
         real(dp), intent(out) :: barrier_slope
 
-        associate (evaluator => self%evaluator, m => self%evaluator%model%inequalities)
+        associate (evaluator => self%evaluator, m => self%evaluator%model%form%inequalities)
             call evaluator%model%slopes(self%direction, self%work(:m), self%work(m + 1:))
             barrier_slope = sum(evaluator%first*self%work, mask=evaluator%penalty%roles == WALL)
         end associate

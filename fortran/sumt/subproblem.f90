@@ -1,6 +1,7 @@
 !> Minimizes the penalty function for one value of r, by one line search after another.
 module pysumt_subproblem
     use, intrinsic :: iso_fortran_env, only: int64
+    use pysumt_derivatives, only: sharpen_derivatives
     use pysumt_directions, only: director_type, NEWTON
     use pysumt_kinds, only: dp, all_finite, largest, not_a_number
     use pysumt_penalty, only: PULLED, WALL
@@ -35,7 +36,7 @@ contains
         class(descent_type), intent(inout) :: self
 
         call self%ray%record(detailed=.false.)
-        associate (n => size(self%ray%evaluator%model%full_x))
+        associate (n => self%ray%evaluator%model%form%variables)
             call self%searches%start("searches", "search:int subproblem:int r feasibility_phase:bool step value " &
                 //"trials:int gradients:int reversals:int ending:"//ending_labels//" seconds x:* direction:*", [n, n])
         end associate
@@ -89,7 +90,7 @@ contains
                     escapes = escapes + 1
                 end if
                 self%crept = move > 40 .and. director%method == NEWTON .and. .not. self%search%as_listed &
-                             .and. model%equalities > 0 .and. any(model%guarded(model%last_linear + 1:)) &
+                             .and. model%form%equalities > 0 .and. any(model%guards%held(model%form%last_linear + 1:)) &
                              .and. .not. self%ray%evaluator%penalty%seeking .and. self%may_recentre
                 if (self%crept) return
                 status = ITERATION_LIMIT
@@ -113,7 +114,7 @@ contains
                 call self%report(outcome%step)
                 if (model%has_run_away(self%x, self%value, 1e14_dp)) status = UNBOUNDED
                 if (status /= RUNNING) return
-                if (self%value < before - 2*model%differences%noise*abs(before) .or. outcome%ending == BOUND) cycle
+                if (self%value < before - 2*model%precision%noise()*abs(before) .or. outcome%ending == BOUND) cycle
                 failures = failures + 1
                 if (.not. can_retry(self, failures)) return
             end do
@@ -129,13 +130,14 @@ contains
         real(dp) :: value
         integer :: verdict
 
-        associate (ray => self%ray, evaluator => self%ray%evaluator, first => self%ray%evaluator%model%last_linear + 1)
+        associate (ray => self%ray, evaluator => self%ray%evaluator, &
+            first => self%ray%evaluator%model%form%last_linear + 1)
             if (self%director%method /= NEWTON .or. .not. any(evaluator%penalty%roles(first:) == WALL)) return
             call evaluator%evalu(ray%x, value, verdict)
             if (.not. any(evaluator%penalty%roles(first:) == WALL &
                           .and. evaluator%constraints(first:) < 0.25_dp*self%old_constraints(first:))) return
             call evaluator%evalu(ray%origin + 0.9_dp*(ray%x - ray%origin), value, verdict)
-            evaluator%function_count = evaluator%function_count + evaluator%model%rows + 1
+            evaluator%function_count = evaluator%function_count + evaluator%model%form%rows + 1
             if (.not. (value < before .and. verdict == FEASIBLE)) return
             ray%x(:) = evaluator%x
             outcome%step = 0.9_dp*outcome%step
@@ -160,7 +162,7 @@ contains
         type(descent_type), intent(inout) :: self
         integer, intent(in) :: failures
 
-        can_retry = self%ray%evaluator%model%sharpen(self%x, .not. self%ray%evaluator%penalty%seeking)
+        can_retry = sharpen_derivatives(self%ray%evaluator%model, self%x, .not. self%ray%evaluator%penalty%seeking)
         if (can_retry) then
             call self%ray%evaluator%forget()
             call self%move_to(self%x, can_retry)
@@ -173,7 +175,7 @@ contains
     subroutine search_once(self, outcome)
         type(descent_type), intent(inout) :: self
         type(outcome_type), intent(out) :: outcome
-        real(dp) :: full(size(self%ray%evaluator%model%full_x))
+        real(dp) :: full(self%ray%evaluator%model%form%variables)
         integer(int64) :: started, ended, rate
         integer :: trials, gradients
 
@@ -187,13 +189,12 @@ contains
             call ray%opt(self%search, direction, self%value, dot_product(self%gradient, direction), outcome)
             if (.not. ray%tracing) return
             call system_clock(ended, rate)
-            call model%expand(self%x)
             full = 0
-            full(model%free) = direction*model%x_unit
+            full(model%form%free) = direction*model%scales%x
             call self%searches%append([real(dp) :: ray%searches, self%subproblems, ray%evaluator%penalty%r, &
                 merge(1, 0, ray%evaluator%penalty%seeking), outcome%step, outcome%value, ray%trials - trials, &
                 ray%gradients - gradients, outcome%reversals, outcome%ending, real(ended - started, dp)/rate, &
-                model%full_x, full])
+                model%user_point(self%x), full])
         end associate
     end subroutine search_once
 
@@ -203,7 +204,7 @@ contains
         real(dp) :: slopes(size(self%ray%evaluator%constraints)), needed
         integer :: k
 
-        associate (evaluator => self%ray%evaluator, m => self%ray%evaluator%model%inequalities, &
+        associate (evaluator => self%ray%evaluator, m => self%ray%evaluator%model%form%inequalities, &
                    direction => self%director%direction)
             call evaluator%model%slopes(direction, slopes(:m), slopes(m + 1:))
             needed = 0.1_dp*max(1.0_dp, largest(self%x))/max(largest(direction), tiny(1.0_dp))
@@ -221,13 +222,13 @@ contains
         real(dp) :: bound
 
         associate (evaluator => self%ray%evaluator, model => self%ray%evaluator%model, &
-                   m => self%ray%evaluator%model%inequalities)
+                   m => self%ray%evaluator%model%form%inequalities)
             bound = not_a_number
             if (.not. evaluator%penalty%seeking) then
                 bound = evaluator%f + dot_product(evaluator%first, evaluator%constraints)
             end if
             call model%report(self%ray%searches, self%x, evaluator%f, evaluator%constraints(:m), &
-                              evaluator%constraints(m + 1:), maxval(abs(self%gradient)/model%x_unit)/model%f_scale, &
+                              evaluator%constraints(m + 1:), maxval(abs(self%gradient)/model%scales%x)/model%scales%f, &
                               evaluator%penalty%r, step, bound)
         end associate
     end subroutine report

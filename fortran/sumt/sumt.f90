@@ -2,6 +2,7 @@
 !>
 !> He gives only their outline, so the rules for r and for stopping are ours.
 module pysumt_sumt
+    use pysumt_derivatives, only: sharpen_derivatives
     use pysumt_directions, only: NEWTON
     use pysumt_extrapolation, only: trajectory_type
     use pysumt_feasibility, only: find_interior
@@ -9,7 +10,7 @@ module pysumt_sumt
     use pysumt_kinds, only: dp, largest
     use pysumt_model, only: model_type
     use pysumt_penalty, only: EXTERIOR, INVERSE, LOGARITHMIC
-    use pysumt_scaling, only: outgrown_rows, rescale, scale_functions
+    use pysumt_scaling, only: outgrown_rows, scale_functions
     use pysumt_search_rules, only: search_type
     use pysumt_solver, only: figure_type, result_type, solver_type
     use pysumt_status, only: CONVERGED, INFEASIBLE, RUNNING, STALLED, UNBOUNDED, UNDEFINED
@@ -56,7 +57,7 @@ contains
             call descent%start_trace()
             call subproblems%start("subproblems", "subproblem:int r fun value dual_bound maxcv searches:int " &
                 //"function_count:int gradient_count:int extrapolated_fun x:* extrapolated_x:*", &
-                [size(model%full_x), size(model%full_x)])
+                [model%form%variables, model%form%variables])
         end if
         call find_start(self, descent, result)
         if (result%status == RUNNING) call follow_trajectory(self, descent, subproblems, verdict, result)
@@ -64,12 +65,12 @@ contains
             if (model%halted() .or. all(result%status /= [CONVERGED, STALLED])) exit
             if (.not. has_outgrown_scales(descent)) exit
             earlier = result%status
-            before = descent%x*model%x_unit
-            call rescale(model, descent%x, 1/model%x_unit, 1/model%f_scale, 1/model%row_scale)
+            before = descent%x*model%scales%x
+            call model%rescale(descent%x, 1/model%scales%x, 1/model%scales%f, 1/model%scales%rows)
             call find_start(self, descent, result)
             if (result%status == RUNNING) call follow_trajectory(self, descent, subproblems, verdict, result)
             ! In the finer scales rounding may stall a run that only confirms the last.
-            if (any(abs(descent%x - before/model%x_unit) > 1e-5_dp*max(1.0_dp, abs(descent%x)))) cycle
+            if (any(abs(descent%x - before/model%scales%x) > 1e-5_dp*max(1.0_dp, abs(descent%x)))) cycle
             if (result%status == STALLED) result%status = earlier
             exit
         end do
@@ -77,8 +78,8 @@ contains
         result%iterations = descent%ray%searches
         result%figures = [figure_type("searches", descent%ray%searches, .true.), &
                           figure_type("subproblems", descent%subproblems, .true.), &
-                          figure_type("dual_bound", verdict%dual_bound/model%f_scale), &
-                          figure_type("extrapolated_fun", verdict%estimate/model%f_scale)]
+                          figure_type("dual_bound", verdict%dual_bound/model%scales%f), &
+                          figure_type("extrapolated_fun", verdict%estimate/model%scales%f)]
         if (.not. model%tracing) return
         allocate (result%tables(3))
         result%tables(1) = subproblems
@@ -91,9 +92,10 @@ contains
         type(descent_type), intent(in) :: descent
 
         associate (model => descent%ray%evaluator%model, gradient => descent%ray%evaluator%f_gradient)
-            has_outgrown_scales = model%f_scale < 1e-3_dp .and. max(largest(gradient), abs(descent%f)) < 1e-3_dp
-            if (any(model%x_unit > 1e3_dp)) has_outgrown_scales = has_outgrown_scales .or. all(abs(descent%x) < 1e-3_dp)
-            associate (c => descent%ray%evaluator%constraints, m => model%inequalities)
+            has_outgrown_scales = model%scales%f < 1e-3_dp .and. max(largest(gradient), abs(descent%f)) < 1e-3_dp
+            if (any(model%scales%x > 1e3_dp)) has_outgrown_scales = has_outgrown_scales &
+                .or. all(abs(descent%x) < 1e-3_dp)
+            associate (c => descent%ray%evaluator%constraints, m => model%form%inequalities)
                 if (any(outgrown_rows(model, descent%x, c(:m), c(m + 1:)) > 1)) has_outgrown_scales = .true.
             end associate
         end associate
@@ -108,16 +110,16 @@ contains
         logical :: defined
 
         associate (evaluator => descent%ray%evaluator, model => descent%ray%evaluator%model, x => descent%x, &
-                   g => descent%ray%evaluator%constraints(:descent%ray%evaluator%model%inequalities), &
-                   h => descent%ray%evaluator%constraints(descent%ray%evaluator%model%inequalities + 1:))
+                   g => descent%ray%evaluator%constraints(:descent%ray%evaluator%model%form%inequalities), &
+                   h => descent%ray%evaluator%constraints(descent%ray%evaluator%model%form%inequalities + 1:))
             result%status = UNDEFINED
             if (.not. self%search%as_listed) call guess_units(model, x, 1e2_dp)
             call evaluator%choose_phase(x)
             if (any(g /= g)) return
-            push = merge(1e-2_dp, 0.0_dp, self%penalty /= EXTERIOR .and. any(g(:model%last_bound) < 1e-9_dp))
+            push = merge(1e-2_dp, 0.0_dp, self%penalty /= EXTERIOR .and. any(g(:model%form%last_bound) < 1e-9_dp))
             if (self%search%as_listed) then
                 if (push > 0) call push_inside(model, x, g, h, push, defined)
-            else if (any(.not. g(model%last_bound + 1:) > 0) .and. self%penalty /= EXTERIOR) then
+            else if (any(.not. g(model%form%last_bound + 1:) > 0) .and. self%penalty /= EXTERIOR) then
                 call settle_start(model, x, g, h, push, defined)
                 if (.not. defined) return
                 call scale_functions(model, x, g, h, 0.1_dp, 1e3_dp)
@@ -190,19 +192,19 @@ contains
                 end if
                 call trajectory%add(penalty%level(), [evaluator%f, descent%x])
                 call record(descent, trajectory, verdict, subproblems)
-                tolerance = max(tolerance, 10*model%differences%noise)
+                tolerance = max(tolerance, 10*model%precision%noise())
                 if (verdict%gap <= tolerance .and. verdict%violation <= tolerance) then
                     status = CONVERGED
-                    if (model%exact_first .or. model%sharpened > 0) then
+                    if (model%form%exact_first .or. model%precision%sharpened() > 0) then
                         if (is_stationary(descent, result, tolerance, scaled=extra > 3)) return
                     end if
                     status = STALLED
                     extra = extra + 1
                     if (extra > 4) return
                     care = care/100
-                    if (model%sharpen(descent%x)) call evaluator%forget()
+                    if (sharpen_derivatives(model, descent%x)) call evaluator%forget()
                     if (extra == 2) then
-                        if (model%round_corners()) call evaluator%forget()
+                        if (model%precision%round_corners()) call evaluator%forget()
                     end if
                     if (extra <= 2) then
                         call descent%move_to(descent%x, defined)
@@ -226,12 +228,12 @@ contains
     subroutine recentre(descent, defined)
         type(descent_type), intent(inout) :: descent
         logical, intent(out) :: defined
-        real(dp) :: factors(descent%ray%evaluator%model%rows)
+        real(dp) :: factors(descent%ray%evaluator%model%form%rows)
 
         associate (evaluator => descent%ray%evaluator, model => descent%ray%evaluator%model)
             factors = 1
-            factors(model%equality_row) = 32
-            call rescale(model, descent%x, row_factors=factors)
+            factors(model%form%equality_row) = 32
+            call model%rescale(descent%x, row_factors=factors)
             evaluator%penalty%r = evaluator%penalty%r*1024.0_dp**merge(2, 1, evaluator%penalty%form == INVERSE)
             call evaluator%forget()
             call descent%move_to(descent%x, defined)
@@ -246,7 +248,7 @@ contains
         associate (evaluator => descent%ray%evaluator)
             r = max(1.0_dp, 0.1_dp*abs(evaluator%f))
             if (self%penalty == EXTERIOR) r = 1/r
-            if (self%first_r > 0) r = self%first_r*evaluator%model%f_scale
+            if (self%first_r > 0) r = self%first_r*evaluator%model%scales%f
         end associate
     end function first_r
 
@@ -261,11 +263,11 @@ contains
 
         associate (evaluator => descent%ray%evaluator, model => descent%ray%evaluator%model)
             here = evaluator%penalty%total(evaluator%f, evaluator%constraints)
-            call model%remember_latest()
+            call model%calls%remember_latest()
             do points = merge(trajectory%points, 0, extrapolate), 2, -1
                 guess = trajectory%estimate(evaluator%penalty%level(), points)
                 call evaluator%evalu(guess(1:), value, verdict)
-                evaluator%function_count = evaluator%function_count + model%rows + 1
+                evaluator%function_count = evaluator%function_count + model%form%rows + 1
                 defined = value < here
                 if (defined) call descent%move_to(guess(1:), defined)
                 if (defined) return
@@ -279,20 +281,18 @@ contains
         type(trajectory_type), intent(in) :: trajectory
         type(verdict_type), intent(inout) :: verdict
         type(table_type), intent(inout) :: table
-        real(dp) :: limit(0:size(descent%x)), full(size(descent%ray%evaluator%model%full_x))
+        real(dp) :: limit(0:size(descent%x))
 
         associate (evaluator => descent%ray%evaluator, model => descent%ray%evaluator%model, &
-                   m => descent%ray%evaluator%model%inequalities)
+                   m => descent%ray%evaluator%model%form%inequalities)
             limit = trajectory%estimate(0.0_dp, trajectory%points)
             verdict%estimate = limit(0)
             if (.not. model%tracing) return
-            call model%expand(limit(1:))
-            full = model%full_x
-            call model%expand(descent%x)
             call table%append([real(dp) :: descent%subproblems, &
-                [evaluator%penalty%r, evaluator%f, descent%value, verdict%dual_bound]/model%f_scale, &
+                [evaluator%penalty%r, evaluator%f, descent%value, verdict%dual_bound]/model%scales%f, &
                 model%violation(evaluator%constraints(:m), evaluator%constraints(m + 1:)), descent%ray%searches, &
-                evaluator%function_count, evaluator%gradient_count, limit(0)/model%f_scale, model%full_x, full])
+                evaluator%function_count, evaluator%gradient_count, limit(0)/model%scales%f, &
+                model%user_point(descent%x), model%user_point(limit(1:))])
         end associate
     end subroutine record
 

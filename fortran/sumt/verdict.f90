@@ -26,11 +26,12 @@ contains
         integer :: k
 
         associate (evaluator => descent%ray%evaluator, model => descent%ray%evaluator%model, &
-                   m => descent%ray%evaluator%model%inequalities, c => descent%ray%evaluator%constraints)
+                   m => descent%ray%evaluator%model%form%inequalities, c => descent%ray%evaluator%constraints)
             result%g_multipliers = -evaluator%first(:m)
             result%h_multipliers = -evaluator%first(m + 1:)
-            do k = 1, merge(model%last_bound, 0, evaluator%penalty%form == EXTERIOR)
-                if (c(k) == 0) result%g_multipliers(k) = max(0.0_dp, model%sense(k)*descent%gradient(model%source(k)))
+            do k = 1, merge(model%form%last_bound, 0, evaluator%penalty%form == EXTERIOR)
+                if (c(k) == 0) result%g_multipliers(k) = max(0.0_dp, &
+                    model%form%sense(k)*descent%gradient(model%form%source(k)))
             end do
             result%optimality = model%stationarity(evaluator%f_gradient, result%g_multipliers, result%h_multipliers)
             verdict%dual_bound = evaluator%f + dot_product(evaluator%first, c)
@@ -47,7 +48,7 @@ contains
     pure real(dp) function objective_unit(model)
         type(model_type), intent(in) :: model
 
-        objective_unit = max(min(1.0_dp, model%f_scale), 1e-5_dp)
+        objective_unit = max(min(1.0_dp, model%scales%f), 1e-5_dp)
     end function objective_unit
 
     !> With r small the implied multipliers are inaccurate, so better ones are fitted before the test.
@@ -59,9 +60,9 @@ contains
         real(dp) :: allowed, error
 
         associate (evaluator => descent%ray%evaluator, model => descent%ray%evaluator%model, &
-                   g => descent%ray%evaluator%constraints(:descent%ray%evaluator%model%inequalities), &
+                   g => descent%ray%evaluator%constraints(:descent%ray%evaluator%model%form%inequalities), &
                    z => result%g_multipliers, y => result%h_multipliers)
-            allowed = max(0.1_dp*sqrt(tolerance), 100*max(model%gradient_noise(), 0.1_dp*sqrt(model%differences%noise)))
+            allowed = max(0.1_dp*sqrt(tolerance), 100*max(model%gradient_noise(), 0.1_dp*sqrt(model%precision%noise())))
             call improve_multipliers(model, descent%x, evaluator%f, g, evaluator%f_gradient, z, y, &
                                      merge(1.0_dp, objective_unit(model), scaled), error, enough=allowed/10)
             result%optimality = model%stationarity(evaluator%f_gradient, z, y)

@@ -1,0 +1,152 @@
+!> First derivatives, whether the user gave them or they are differenced.
+module pysumt_derivatives
+    use pysumt_dense_jacobian, only: dense_jacobian_type
+    use pysumt_differences, only: estimate
+    use pysumt_kinds, only: dp, all_finite, not_a_number
+    use pysumt_model, only: model_type
+    use pysumt_noise, only: measured_noise
+    use pysumt_problem, only: problem_type
+    use pysumt_products, only: add_columns
+    use pysumt_status, only: OUT_OF_MEMORY
+    implicit none (type, external)
+    private
+    public :: take_derivatives, sharpen_derivatives, lagrangian_gradient
+
+contains
+
+    !> Updates the Jacobian, and finds the objective's gradient if it is asked for. Then x must be inside the guards.
+    subroutine take_derivatives(model, x, defined, gradient)
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in), contiguous :: x(:)
+        logical, intent(out) :: defined  !! whether all are finite
+        real(dp), intent(out), contiguous, optional :: gradient(:)
+        real(dp) :: full(model%form%variables)
+        integer :: k
+
+        defined = model%within_bounds(x)
+        if (.not. defined) then
+            if (present(gradient)) gradient = not_a_number
+            return
+        end if
+        full = model%user_point(x)
+        do k = 1, size(model%form%blocks)
+            if (model%form%blocks(k)%has_jacobian) call given_jacobian(model, k, full)
+        end do
+        if (model%calls%is_single_precision()) call model%precision%assume_single()
+        if (present(gradient) .and. .not. model%form%has_gradient) then
+            call model%calls%count_gradient()
+            call estimate(model, x, gradient)
+        else
+            if (.not. all(model%form%blocks%has_jacobian)) call estimate(model, x)
+            if (present(gradient)) call given_gradient(model, full, gradient)
+        end if
+        defined = .not. model%halted() .and. model%jacobian%is_finite()
+        if (present(gradient)) defined = defined .and. all_finite(gradient)
+    end subroutine take_derivatives
+
+    subroutine given_gradient(model, full, gradient)
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in), contiguous :: full(:)
+        real(dp), intent(out), contiguous :: gradient(:)
+        real(dp), allocatable :: of_all(:)
+
+        if (model%form%n == size(full)) then
+            call model%calls%gradient(full, gradient)
+        else
+            allocate (of_all(size(full)))
+            call model%calls%gradient(full, of_all)
+            gradient = of_all(model%form%free)
+        end if
+        gradient = model%scales%f*model%scales%x*gradient
+    end subroutine given_gradient
+
+    subroutine given_jacobian(model, which, full)
+        type(model_type), intent(inout) :: model
+        integer, intent(in) :: which
+        real(dp), intent(in), contiguous :: full(:)
+        real(dp), allocatable :: of_all(:, :)
+        integer :: i
+
+        associate (first => model%form%blocks(which)%first, last => model%form%blocks(which)%last, &
+                   scales => model%scales)
+            select type (jacobian => model%jacobian)
+            type is (dense_jacobian_type)
+                if (model%form%n == size(full)) then
+                    call model%calls%jacobian(which, full, jacobian%gradients(:, first:last))
+                else
+                    call whole_jacobian(model, which, full, of_all)
+                    if (.not. allocated(of_all)) return
+                    jacobian%gradients(:, first:last) = of_all(model%form%free, :)
+                end if
+                do i = first, last
+                    if (.not. scales%has_units .and. scales%rows(i) == 1) cycle
+                    jacobian%gradients(:, i) = jacobian%gradients(:, i)*scales%x*scales%rows(i)
+                end do
+            end select
+        end associate
+    end subroutine given_jacobian
+
+    !> A block's dense Jacobian as the user gives it. It is left unallocated if memory ran out.
+    subroutine whole_jacobian(model, which, full, columns)
+        type(model_type), intent(inout) :: model
+        integer, intent(in) :: which
+        real(dp), intent(in), contiguous :: full(:)
+        real(dp), allocatable, intent(out) :: columns(:, :)
+        integer :: failure
+
+        allocate (columns(size(full), model%form%blocks(which)%last - model%form%blocks(which)%first + 1), stat=failure)
+        if (failure == 0) call model%calls%jacobian(which, full, columns)
+        if (failure /= 0) call model%calls%halt(OUT_OF_MEMORY)
+    end subroutine whole_jacobian
+
+    !> Measures the functions' noise near x, and makes later differences of second order.
+    !> True if values or derivatives are now to be taken differently.
+    logical function sharpen_derivatives(model, x, with_objective) result(changed)
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in), contiguous :: x(:)
+        logical, intent(in), optional :: with_objective  !! false where the objective may not be called
+        real(dp) :: noise, f
+        logical :: callable, is_news
+
+        changed = .false.
+        if (.not. model%precision%may_measure()) return
+        callable = .true.
+        if (present(with_objective)) callable = with_objective
+        noise = measured_noise(model, x, callable, model%precision%sharpened() + 1)
+        f = not_a_number
+        if (callable .and. .not. model%form%has_gradient) f = model%objective(x)
+        changed = .not. (model%form%exact_first .or. model%precision%is_central())
+        call model%precision%take_measurement(noise, f, is_news)
+        changed = changed .or. is_news
+    end function sharpen_derivatives
+
+    !> In the user's terms, and for the fixed variables too, whose multipliers are its entries. Differences cannot
+    !> find those within the bounds, so every first derivative must be given.
+    subroutine lagrangian_gradient(model, problem, x, row_multipliers, gradient)
+        type(model_type), intent(inout) :: model
+        class(problem_type), intent(inout), target :: problem
+        real(dp), intent(in), contiguous :: x(:), row_multipliers(:)
+        real(dp), intent(out), contiguous :: gradient(:)
+        real(dp), allocatable :: columns(:, :)
+        real(dp) :: full(size(gradient))
+        integer :: k
+
+        full = model%user_point(x)
+        call model%calls%gradient(full, gradient)
+        if (allocated(problem%sparse_linear)) then
+            call problem%sparse_linear%add_transposed(-row_multipliers(:model%form%linear_rows), gradient)
+        else
+            do k = 1, model%form%linear_rows
+                gradient = gradient - row_multipliers(k)*problem%linear(:, k)
+            end do
+        end if
+        do k = 1, size(model%form%blocks)
+            associate (weights => -row_multipliers(model%form%blocks(k)%first:model%form%blocks(k)%last))
+                call whole_jacobian(model, k, full, columns)
+                if (model%halted()) return
+                call add_columns(columns, weights, gradient)
+            end associate
+        end do
+    end subroutine lagrangian_gradient
+
+end module pysumt_derivatives
