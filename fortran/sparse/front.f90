@@ -3,7 +3,7 @@
 !> Only the lower triangle counts. The first `candidates` rows have all their entries, and may be pivots. Each pivot is
 !> moved to the top, and its column is replaced by that of L. What is left is the Schur complement.
 module pysumt_front
-    use pysumt_kinds, only: dp, largest
+    use pysumt_kinds, only: dp
     use pysumt_lapack, only: dgemm, dgemv
     implicit none (type, external)
     private
@@ -124,7 +124,7 @@ contains
         real(dp) :: a, b, c, first
         integer :: k, i, slot, mate, failures, width
 
-        width = min(widest_panel, max(widest_panel/4, n/8))  ! columns within a panel are updated at dgemv's speed
+        width = min(widest_panel, max(widest_panel/4, n/16))  ! columns within a panel are updated at dgemv's speed
         k = done + 1
         failures = 0
         do while (k + failures <= candidates .and. k - done <= width)
@@ -134,7 +134,7 @@ contains
             call fetch_column(n, f, w, done, k, next, slot)
             a = w(next, slot)
             w(next, slot) = 0
-            first = largest(w(k:, slot))
+            first = peak(w(k:, slot))
             if (passes_alone(a, first, threshold)) then
                 if (next /= k) call exchange_in_panel(n, f, w, labels, k, next, slot)
                 d(k) = 1/a
@@ -152,7 +152,7 @@ contains
             c = w(mate, slot + 1)
             w(mate, slot:slot + 1) = 0
             w(next, slot + 1) = 0
-            if (.not. pass_together(a, b, c, largest(w(k:, slot)), largest(w(k:, slot + 1)), threshold)) cycle
+            if (.not. pass_together(a, b, c, peak(w(k:, slot)), peak(w(k:, slot + 1)), threshold)) cycle
             if (next /= k) call exchange_in_panel(n, f, w, labels, k, next, slot + 1)
             if (mate == k) mate = next
             if (mate /= k + 1) call exchange_in_panel(n, f, w, labels, k + 1, mate, slot + 1)
@@ -171,6 +171,23 @@ contains
         stuck = k + failures > candidates
         done = k - 1
     end subroutine eliminate_panel
+
+    !> The largest magnitude, in lanes that the compiler can vectorize. The matrix was checked to be finite.
+    pure real(dp) function peak(column)
+        real(dp), intent(in), contiguous :: column(:)
+        real(dp) :: peaks(8)
+        integer :: i
+
+        peaks = 0
+        do i = 1, size(column) - 7, 8
+            peaks = max(peaks, abs(column(i:i + 7)))
+        end do
+        peak = max(peaks(1), peaks(2), peaks(3), peaks(4), peaks(5), peaks(6), peaks(7), peaks(8))
+        !GCC$ novector
+        do i = size(column) - mod(size(column), 8) + 1, size(column)
+            peak = max(peak, abs(column(i)))
+        end do
+    end function peak
 
     !> Puts rows k to n of a column into w(:, slot), updated by the panel's pivots done + 1 to k - 1.
     subroutine fetch_column(n, f, w, done, k, column, slot)
@@ -203,7 +220,7 @@ contains
     pure integer function strip(rows)
         integer, intent(in) :: rows
 
-        strip = merge(128, 24, rows > 600)
+        strip = merge(128, 16, rows > 600)
     end function strip
 
     !> Exchanges rows and columns p < q.

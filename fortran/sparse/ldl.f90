@@ -20,8 +20,6 @@ module pysumt_ldl
                                                        pivoting_type(0.3_dp, 256)]
     !> A new order is sought once delays have wasted what it costs. Each next one waits this many times as long.
     real(dp), parameter :: backing_off = 4
-    !> Pairs may add to the planned effort, as they are to prevent delays that add more, but not beyond this factor.
-    real(dp), parameter :: dearest_pairs = 2
 
     type :: ldl_type
         private
@@ -31,6 +29,7 @@ module pysumt_ldl
         integer :: primal = 0
         real(dp) :: price = 0  !! the effort that delays may waste from one order to the next
         real(dp) :: patience = 0  !! what is left of it
+        real(dp) :: waste = 0  !! the most that they have wasted in one factorization
         integer :: level = 1  !! of strictness
     contains
         procedure :: analyse, predicted_bytes, predicted_flops, factor, tighten
@@ -56,6 +55,7 @@ contains
         self%primal = primal
         self%price = ordering_effort(size(starts) - 1, starts(size(starts)) - 1)
         self%patience = self%price
+        self%waste = 0
         status = LDL_NO_MEMORY
         allocate (self%plan)
         allocate (partner(size(starts) - 1), source=0, stat=failure)
@@ -84,10 +84,13 @@ contains
         real(dp), intent(in) :: max_bytes
         class(watcher_type), intent(inout) :: watcher
         integer, intent(out) :: negative, status
+        real(dp) :: before
 
         do
+            before = self%patience
             call factor_fronts(self%plan, values, strictness(self%level), max_bytes, watcher, self%factors, &
                                self%space, self%patience, status)
+            self%waste = max(self%waste, before - self%patience)
             if (status /= TOO_MANY_DELAYS) exit
             call order_in_pairs(self, values, max_bytes, watcher, status)
             if (status /= LDL_DONE) exit
@@ -95,7 +98,7 @@ contains
         negative = merge(self%factors%negative, -1, status == LDL_DONE)
     end subroutine factor
 
-    !> Plans again with the pairs that these values suggest. The old plan stays if the new one is too dear, or fails.
+    !> Plans again with the pairs that these values suggest. The old plan stays if it is cheaper, delays and all.
     subroutine order_in_pairs(self, values, max_bytes, watcher, status)
         type(ldl_type), intent(inout) :: self
         real(dp), intent(in), contiguous :: values(:)
@@ -115,10 +118,12 @@ contains
         if (all(partner == 0)) return
         call choose_tree(starts, rows, partner, watcher, plan%tree, status)
         if (status /= LDL_DONE) return
-        if (plan%tree%cost%effort > dearest_pairs*self%plan%tree%cost%effort) return
+        if (plan%tree%cost%effort > self%plan%tree%cost%effort + self%waste) return
         call complete_plan(starts, rows, watcher, plan, status)
         if (status /= LDL_DONE) return
-        if (bytes_needed(plan, plan%tree%cost) <= max_bytes) call move_alloc(plan, self%plan)
+        if (bytes_needed(plan, plan%tree%cost) > max_bytes) return
+        call move_alloc(plan, self%plan)
+        self%waste = 0
     end subroutine order_in_pairs
 
     !> Makes later factorizations more stable, and slower. False if they are as stable as can be.
