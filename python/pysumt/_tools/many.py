@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import math
-import pickle
 import uuid
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor, Future
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -16,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._call.failure import Failure
 from .._call.minimize import minimize
 from .._input.arrays import REMOTE, Array, real_numbers
 from .._input.options import count, positive
@@ -70,43 +69,20 @@ def _run_on(executor: Executor, build: Builder, values: Iterable[Any]) -> list[R
         raise
 
 
-def _task(build: Builder, value: Any, ticket: str) -> Result | _Failure:
+def _task(build: Builder, value: Any, ticket: str) -> Result | Failure:
     """Dask runs equal calls only once, so each has its own ticket."""
     try:
         return minimize(**build(value))
     except Exception as error:
-        return _Failure(error)
+        return Failure(error)
 
 
-def _collect(future: Future[Result | _Failure]) -> Result:
+def _collect(future: Future[Result | Failure]) -> Result:
     try:
         outcome = future.result()
     except Exception as error:
         return _raised(error)
-    return _raised(outcome.error) if isinstance(outcome, _Failure) else outcome
-
-
-@dataclass
-class _Failure:
-    """An exception on its way from a worker. One that could not be unpickled would break a whole process pool."""
-
-    error: Exception
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        error = self.error
-        for recipe in ((_Failure, (error,)), (_Failure.rebuilt, (type(error), error.args, vars(error)))):
-            with suppress(Exception):
-                pickle.loads(pickle.dumps(recipe))
-                return recipe
-        return _Failure, (RuntimeError(f"{type(error).__name__}: {error}"),)
-
-    @staticmethod
-    def rebuilt(kind: type[Exception], args: tuple[Any, ...], attributes: dict[str, Any]) -> _Failure:
-        """For a class whose constructor does not take its own `args`."""
-        error = kind.__new__(kind)
-        error.args = args
-        vars(error).update(attributes)
-        return _Failure(error)
+    return _raised(outcome.error) if isinstance(outcome, Failure) else outcome
 
 
 def _raised(error: Exception) -> Result:
