@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from planted import planted
 from scipy import sparse
-from scipy.optimize import NonlinearConstraint, rosen, rosen_der, rosen_hess
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, rosen, rosen_der, rosen_hess, rosen_hess_prod
 from scipy.sparse.linalg import aslinearoperator
 
 from pysumt import check_derivatives, problems
@@ -85,3 +85,47 @@ def test_hessian_products():
     assert "hessp" in check_derivatives(**given, hessp=lambda x, p: rosen_hess(x) @ p).message
     result = check_derivatives(**given, hessp=lambda x, p: rosen_hess(x) @ p + [0, 0, p[2]])
     assert [(m["function"], m["index"]) for m in result.mismatches] == [("hessp", (2, 2))]
+
+
+@pytest.mark.parametrize(
+    ("name", "index"),
+    [(None, ()), ("jac", (7777,)), ("hessp", (3, 3)), ("constraints[1] jac", (0, 1)), ("constraints[1] hess", (9, 9))],
+)
+def test_a_problem_too_large_for_dense_matrices(name, index):
+    """One entry in 10,000 is wrong, and the start is on bounds and beside a row."""
+    n = 10_000
+    x0 = np.random.default_rng(1).uniform(-0.3, 0.9, n).clip(0)
+    most = x0.sum() + 1e-3
+
+    def slip(owner, shape):
+        place = np.reshape((0, *index)[-2:] if owner == name else (0, 0), (2, 1))
+        return sparse.coo_array(([2.0 * (owner == name)], tuple(place)), shape)
+
+    def inside(x):
+        assert x.min() >= 0 and x.sum() < most
+        return rosen(x)
+
+    def jacobian(x):
+        return sparse.diags_array([2 * x[:-1], np.cos(x[1:])], offsets=[0, 1], shape=(n - 1, n))
+
+    def curvature(x, v):
+        return sparse.diags_array(np.r_[2 * v, 0] - np.r_[0, v * np.sin(x[1:])])
+
+    chain = NonlinearConstraint(
+        lambda x: x[:-1] ** 2 + np.sin(x[1:]),
+        1,
+        1,
+        jac=lambda x: jacobian(x) + slip("constraints[1] jac", (n - 1, n)),
+        hess=lambda x, v: curvature(x, v) + slip("constraints[1] hess", (n, n)),
+    )
+    result = check_derivatives(
+        inside,
+        x0,
+        jac=lambda x: rosen_der(x) + slip("jac", (1, n)).toarray()[0],
+        hessp=lambda x, p: rosen_hess_prod(x, p) + slip("hessp", (n, n)) @ p,
+        bounds=Bounds(0, 1),
+        constraints=[LinearConstraint(sparse.csr_array(np.ones((1, n))), ub=most), chain],
+    )
+    assert [(m["function"], m["index"]) for m in result.mismatches] == [(name, index)] * bool(name)
+    for mismatch in result.mismatches:
+        assert mismatch["given"] - mismatch["estimated"] == pytest.approx(2, rel=1e-2)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,19 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._call import routine
-from .._call.resources import DEFAULT_MAX_MEMORY, check_memory
+from .._call.resources import DEFAULT_MAX_MEMORY
 from .._input.arrays import Array
 from .._input.options import between
-from .._input.problem import Description, describe_problem
+from .._input.problem import Description, describe_problem, read_once
 from .._output.result import Result
+from . import check_large
+from .region import Region
+
+_DENSE_BYTES = 64  # for each entry of the matrices: the given one, two estimates, and what compares them
+
+
+class _TooLargeError(Exception):
+    pass
 
 
 def check_derivatives(
@@ -33,24 +42,28 @@ def check_derivatives(
 
     Returns `success`, a `message` that names the wrong entries, and `mismatches`: a dict for each, with
     the `function`, the `index`, and the `given` and `estimated` values. A wrong term can vanish at a
-    special point such as zero, so try more than one.
+    special point such as zero, so try more than one. A problem whose matrices are too large to hold densely
+    is checked along random directions, which names some of its wrong entries.
     """
     rtol = between(0, 1)("rtol", rtol)
+    given = read_once({"bounds": bounds, "constraints": constraints})
+    describe = partial(describe_problem, fun, x0, args, jac, hess, given["bounds"], hessp=hessp)
 
     def check_size(n: int, rows: int, equalities: int) -> None:
         second = hess is not None or hessp is not None or rows > 0
-        check_memory(8.0 * n * (rows + n * second), DEFAULT_MAX_MEMORY, n, rows)
+        if _DENSE_BYTES * n * (rows + n * second) > DEFAULT_MAX_MEMORY:
+            raise _TooLargeError
 
-    problem = describe_problem(fun, x0, args, jac, hess, bounds, constraints, check_size, hessp=hessp)
-    variables = np.flatnonzero(routine.free_variables(problem))
-    checked: list[str] = []
-    mismatches: list[dict[str, Any]] = []
-    for label, given, estimates, units, axes in _comparisons(problem):
-        checked.append(label)
-        for index in np.argwhere(_is_wrong(given, estimates, units, rtol)):
-            place = [int(variables[k]) if axis == "x" else int(k) for k, axis in zip(index, axes, strict=True)]
-            values = float(given[tuple(index)]), float(estimates[0][tuple(index)])
-            mismatches.append({"function": label, "index": tuple(place), "given": values[0], "estimated": values[1]})
+    try:
+        found = _entry_by_entry(describe(given["constraints"], check_size), rtol)
+    except _TooLargeError:
+        problem = describe()
+        region = Region(given["constraints"], problem.request["x0"])
+        found = {
+            derivative.label: check_large.mismatches(derivative, problem, region, rtol)
+            for derivative in check_large.derivatives(problem, region)
+        }
+    checked, mismatches = list(found), [mismatch for part in found.values() for mismatch in part]
     if not checked:
         raise ValueError("no jac or hess was given, so there is nothing to check")
     lines = [
@@ -59,6 +72,19 @@ def check_derivatives(
     ] + [f"and {len(mismatches) - 10} more"] * (len(mismatches) > 10)
     message = "\n".join(lines) or f"These agree with differences: {', '.join(checked)}."
     return Result(success=not mismatches, message=message, mismatches=mismatches)
+
+
+def _entry_by_entry(problem: Description, rtol: float) -> dict[str, list[dict[str, Any]]]:
+    """The mismatches of each derivative that was given."""
+    variables = np.flatnonzero(routine.free_variables(problem))
+    found: dict[str, list[dict[str, Any]]] = {}
+    for label, given, estimates, units, axes in _comparisons(problem):
+        found[label] = []
+        for index in np.argwhere(_is_wrong(given, estimates, units, rtol)):
+            place = [int(variables[k]) if axis == "x" else int(k) for k, axis in zip(index, axes, strict=True)]
+            values = float(given[tuple(index)]), float(estimates[0][tuple(index)])
+            found[label].append({"function": label, "index": tuple(place), "given": values[0], "estimated": values[1]})
+    return found
 
 
 def _is_wrong(given: Array, estimates: list[Array], units: Array, rtol: float) -> Any:
