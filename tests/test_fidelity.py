@@ -5,7 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from pysumt import _cli, _one_call, fidelity, problems, routines
+from pysumt import fidelity, problems, routines
+from pysumt._call import routine
+from pysumt._tools import cli
 
 
 def test_no_difference():
@@ -30,8 +32,17 @@ def test_own_problem_without_derivatives():
     assert report.identical and all(row["trials"] > 20 for row in report.rows)
 
 
+def test_iterators_are_read_once():
+    def check(wrap):
+        limit = {"type": "ineq", "fun": lambda x: 2 - x[0] - x[1]}
+        bounds = wrap(zip([-1, -1], [1, 3], strict=True))
+        return fidelity.check(lambda x: sum((x - 4) ** 2), [0, 0], bounds=bounds, constraints=wrap([limit])).rows
+
+    assert check(iter) == check(list)
+
+
 def test_one_bit_is_a_difference(monkeypatch, capsys):
-    real = _one_call.search
+    real = routine.search
 
     def tampered(problem, x, direction, r, settings, listing):
         result = real(problem, x, direction, r, settings, listing)
@@ -39,8 +50,8 @@ def test_one_bit_is_a_difference(monkeypatch, capsys):
             result["trials"]["value"][-1] = np.nextafter(result["trials"]["value"][-1], 0)
         return result
 
-    monkeypatch.setattr(_one_call, "search", tampered)
-    assert _cli.main(["fidelity"]) == 1
+    monkeypatch.setattr(routine, "search", tampered)
+    assert cli.main(["fidelity"]) == 1
     assert "First difference: wick1, golden search 1" in capsys.readouterr().out
 
 

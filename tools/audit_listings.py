@@ -13,23 +13,40 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 COPY = ROOT / "build/audit"
 LISTINGS = ("golden.f", "cubic.f", "quadratic.f")
-#: Real constants other than zero, and the limits of counters. The 1.D36 of an infeasible point is never read.
+#: Real constants other than zero, and the limits of counters. Any huge value would do for the 1.D36 of an
+#: infeasible point.
 CONSTANT = re.compile(r"(?<![\w])(?!0\.D0|1\.D36)(\d*\.\d*)D-?\d+|\.(?:LT|GT|GE)\.(\d\d+)")
+ONE_SEARCH = "import sys; from pysumt import fidelity as f; print(f._check_work(f._WORK[::-1], sys.argv[1:]))"
 
 
 def run(*command: object, **settings: object) -> subprocess.CompletedProcess:
     return subprocess.run([str(word) for word in command], capture_output=True, text=True, **settings)
 
 
-def fidelity_passes() -> bool:
-    run("ninja", "-C", COPY / "objects", check=True)
-    for module in (COPY / "objects/fortran/bindings").glob("_core*.so"):
-        shutil.copy(module, COPY / "python/pysumt")
-    environment = {**os.environ, "PYTHONPATH": str(COPY / "python")}
-    outcome = run(sys.executable, "-m", "pysumt", "fidelity", env=environment)
+def copy_sources(copy: Path, *options: str) -> None:
+    shutil.rmtree(copy, ignore_errors=True)
+    for folder in ("fortran", "legacy_listings", "python"):
+        shutil.copytree(ROOT / folder, copy / folder)
+    for file in ("meson.build", "meson.options"):
+        shutil.copy(ROOT / file, copy)
+    run("meson", "setup", copy / "objects", copy, "-Dbuildtype=plain", *options, check=True)
+
+
+def build(copy: Path) -> None:
+    """Make the copy's python/ a package that can be imported."""
+    run("ninja", "-C", copy / "objects", check=True)
+    for module in (copy / "objects/fortran/bindings").glob("_core*.so"):
+        shutil.copy(module, copy / "python/pysumt")
+
+
+def fidelity_passes(search: str | None = None) -> bool:
+    """The work of `pysumt fidelity`. For one search, the seeded rays come first: they find most differences soonest."""
+    build(COPY)
+    command = ("-m", "pysumt", "fidelity") if search is None else ("-c", ONE_SEARCH, search)
+    outcome = run(sys.executable, *command, env={**os.environ, "PYTHONPATH": str(COPY / "python")})
     if "difference" not in outcome.stdout:
         raise SystemExit(f"the check did not finish:\n{outcome.stderr}")
-    return outcome.returncode == 0
+    return "No difference" in outcome.stdout
 
 
 def unexecuted_lines(name: str) -> list[str]:
@@ -49,7 +66,7 @@ def unnoticed_changes(name: str) -> list[str]:
         start, end = match.span(match.lastindex)
         place = max(k for k in range(start, end) if original[k].isdigit())
         path.write_text(original[:place] + str((int(original[place]) + 1) % 10) + original[place + 1 :])
-        if fidelity_passes():
+        if fidelity_passes(path.stem):
             unnoticed.append(
                 f"{name} line {original.count(chr(10), 0, place) + 1}: {match.group()} can change unnoticed"
             )
@@ -60,12 +77,7 @@ def unnoticed_changes(name: str) -> list[str]:
 
 
 def main() -> int:
-    shutil.rmtree(COPY, ignore_errors=True)
-    for folder in ("fortran", "legacy_listings", "python"):
-        shutil.copytree(ROOT / folder, COPY / folder)
-    for file in ("meson.build", "meson.options"):
-        shutil.copy(ROOT / file, COPY)
-    run("meson", "setup", COPY / "objects", COPY, "-Db_coverage=true", "-Dbuildtype=plain", check=True)
+    copy_sources(COPY, "-Db_coverage=true")
     faults = [] if fidelity_passes() else ["the unchanged listings differ from the ports"]
     faults += [line for name in LISTINGS for line in unexecuted_lines(name)]
     faults += [line for name in LISTINGS for line in unnoticed_changes(name)]

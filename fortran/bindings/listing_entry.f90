@@ -2,14 +2,14 @@
 ! allow(procedure-not-in-module)
 subroutine run_listing(id)
     use, intrinsic :: iso_fortran_env, only: int64
-    use pysumt_kinds, only: dp
+    use pysumt_kinds, only: dp, not_a_number
     use pysumt_listing_bridge, only: bridge, bridge_type
     use pysumt_request, only: request_at, request_type
     use pysumt_routines, only: put_outcome, setting_type
     use pysumt_search_rules, only: ALL_GAINED, COUNT_LIMIT, GAIN, MINIMUM, NO_DESCENT, outcome_type
     implicit none (type, external)
     integer(int64), intent(in) :: id
-    integer, parameter :: limits(3) = [40, 10, 21]  !! the count of refinements at which each listing gives up
+    integer, parameter :: limits(3) = [25, 10, 21]  !! the count of refinements at which each listing gives up
     type(request_type) :: request, answer
     type(setting_type), target :: setting
     type(bridge_type), target :: own
@@ -19,11 +19,11 @@ subroutine run_listing(id)
     integer :: counts(5)
 
     interface
-        subroutine runopt(kind, n, m, p, r, grow, shrink, x, direction, value, counts)
+        subroutine runopt(kind, n, m, p, r, grow, shrink, unset, x, direction, value, counts)
             import :: dp
             implicit none (type, external)
             integer, intent(in) :: kind, n, m, p
-            real(dp), intent(in) :: r, grow, shrink, direction(n)
+            real(dp), intent(in) :: r, grow, shrink, unset, direction(n)
             real(dp), intent(inout) :: x(n)
             real(dp), intent(out) :: value
             integer, intent(out) :: counts(5)
@@ -38,13 +38,11 @@ subroutine run_listing(id)
         own%model => setting%model
         own%seeking = penalty%seeking
         allocate (own%constraints(model%form%inequalities + model%form%equalities))
-        call own%trials%start("trials", "value verdict:gained|feasible|infeasible x:* gradient:*", &
-            [model%form%n, model%form%n])
+        call own%start_trials(search%method, model%form%n)
         x = setting%x
         bridge => own
         call runopt(search%method, model%form%n, model%form%inequalities, model%form%equalities, penalty%r, &
-            search%grow, search%shrink, &
-                    x, setting%direction, outcome%value, counts)
+                    search%grow, search%shrink, not_a_number, x, setting%direction, outcome%value, counts)
         bridge => null()
         outcome%ending = merge(COUNT_LIMIT, MINIMUM, counts(4) >= limits(search%method))
     end associate

@@ -11,6 +11,12 @@ module pysumt_golden
     public :: golden_search
 
     real(dp), parameter :: ratio = 0.38196601_dp, growth = 1.61803399_dp
+    real(dp), parameter :: very_high = 1e36_dp  !! the listing's value of P at an infeasible point
+    !> The listing stops at this many points. The repaired search goes on, and from here also compares their places.
+    integer, parameter :: many_points = 25
+    integer, parameter :: most_points = 40  !! by which the interval is 1e-8 of the first, as fine as values resolve
+    !> The listing's limits on infeasible points in a row: before it looks at the interval, and before it gives up.
+    integer, parameter :: patient_cuts = 30, most_cuts = 101
 
     ! Columns of the ray's marks. The four points lie in this order; `right` is also where a trial is built.
     integer, parameter :: lower = 1, left = 2, right = 3, upper = 4, stride = 5, kept = 6
@@ -21,7 +27,7 @@ module pysumt_golden
     type :: state_type
         real(dp) :: values(lower:upper) = 0
         integer :: next = ADVANCE
-        logical :: long = .false.  !! whether 25 points have been tried (KSW)
+        logical :: long = .false.  !! whether many points have been tried (KSW)
         logical :: turned_by_wall = .false., turned_by_rise = .false.  !! N405 and ISW
     end type state_type
 
@@ -136,23 +142,25 @@ contains
         call copy(ray, state, right, upper)
         call place(ray, lower, upper)
         if (.not. is_feasible(ray, state, outcome)) then
-            if (outcome%reductions <= 30) return
-            if (outcome%reductions > 101 .or. has_collapsed(search, ray)) state%next = GIVE_UP
+            if (outcome%reductions <= patient_cuts) return
+            state%values(right) = very_high
+            if (outcome%reductions > most_cuts .or. has_collapsed(search, ray)) state%next = GIVE_UP
             return
         end if
         if (.not. (search%as_listed .or. ray%has_descended())) then
             ! The listing would go on to section an interval in which no point is known to be lower than the start.
             outcome%reductions = outcome%reductions + 1
-            if (outcome%reductions > 101 .or. has_collapsed(search, ray)) state%next = GIVE_UP
+            if (outcome%reductions > most_cuts .or. has_collapsed(search, ray)) state%next = GIVE_UP
             return
         end if
         outcome%reductions = 0
         call copy(ray, state, right, left)
         call place(ray, left, upper)
         if (is_feasible(ray, state, outcome)) then
-            outcome%refinements = 1
+            outcome%refinements = merge(outcome%refinements + 1, 1, search%as_listed)
             state%next = COMPARE
         else if (has_collapsed(search, ray)) then
+            state%values(right) = state%values(left)  ! EVALU leaves P0 alone at an infeasible point
             state%next = GIVE_UP
         end if
     end subroutine cut_at_trial
@@ -169,6 +177,13 @@ contains
         end if
     end function has_collapsed
 
+    pure logical function is_at_limit(search, outcome)
+        type(search_type), intent(in) :: search
+        type(outcome_type), intent(in) :: outcome
+
+        is_at_limit = outcome%refinements >= merge(many_points, most_points, search%as_listed)
+    end function is_at_limit
+
     subroutine compare_interior(search, ray, state, outcome)
         type(search_type), intent(in) :: search
         class(ray_type), intent(inout) :: ray
@@ -177,14 +192,12 @@ contains
 
         outcome%refinements = outcome%refinements + 1
         state%next = BISECT
-        if (outcome%refinements >= 25) then
-            state%long = .true.
-            if (outcome%refinements >= 40) return
-            if (.not. search%as_listed) then
-                if (search%same_place(ray, ray%marks(0, left), ray%marks(0, right))) return
-            else if (.not. any(abs(ray%marks(1:, left)/ray%marks(1:, right) - 1) >= search%tolerance)) then
-                return
-            end if
+        if (outcome%refinements >= many_points) state%long = .true.
+        if (is_at_limit(search, outcome)) return
+        if (search%as_listed) then
+            if (.not. any(abs(ray%marks(1:, left)/ray%marks(1:, right) - 1) >= search%tolerance)) return
+        else if (outcome%refinements >= many_points) then
+            if (search%same_place(ray, ray%marks(0, left), ray%marks(0, right))) return
         end if
         if (search%same_value(ray, state%values(left), state%values(right))) return
         if (state%values(left) == state%values(right)) return
@@ -228,7 +241,7 @@ contains
             state%values(right) = right_value
             state%next = DROP_RIGHT
         else if (state%values(right) < ray%start%value .or. state%turned_by_rise .or. .not. search%as_listed) then
-            outcome%ending = merge(COUNT_LIMIT, MINIMUM, outcome%refinements >= 40)
+            outcome%ending = merge(COUNT_LIMIT, MINIMUM, is_at_limit(search, outcome))
         else
             state%turned_by_rise = .true.
             call turn(ray, state, outcome)
@@ -246,7 +259,8 @@ contains
 
     end subroutine try_midpoint
 
-    !> No feasible point lies beyond the lower end. The listing turns back from there once, and then stops the program.
+    !> No feasible point lies beyond the lower end. The listing turns back once, from its last, infeasible trial.
+    !> The second time it stops the program.
     subroutine turn_at_wall(search, ray, state, outcome)
         type(search_type), intent(in) :: search
         class(ray_type), intent(inout) :: ray
@@ -259,7 +273,6 @@ contains
             return
         end if
         state%turned_by_wall = .true.
-        call copy(ray, state, lower, right)
         call turn(ray, state, outcome)
     end subroutine turn_at_wall
 

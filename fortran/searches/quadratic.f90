@@ -8,6 +8,9 @@ module pysumt_quadratic
     private
     public :: quadratic_search, triple_type, bracket_by_values, refine_by_parabolas, vertex
 
+    !> The listing tests KTR > 20 after each fit, which allows one more than the text says.
+    integer, parameter :: most_fits = 21
+
     type :: triple_type
         type(sample_type) :: lower, middle, upper
     end type triple_type
@@ -22,12 +25,10 @@ contains
         type(sample_type) :: least
 
         if (.not. bracket_by_values(search, ray, points, outcome)) return
-        ! The listing tests KTR > 20 after each fit, which allows one more than the text says.
-        call refine_by_parabolas(search, ray, points, 21, outcome)
-        if (outcome%ending == MINIMUM .and. outcome%refinements == 21) outcome%ending = COUNT_LIMIT
+        call refine_by_parabolas(search, ray, points, most_fits, outcome)
+        if (outcome%ending == MINIMUM .and. outcome%refinements == most_fits) outcome%ending = COUNT_LIMIT
         if (outcome%ending == SEARCHING) outcome%ending = COUNT_LIMIT
         least = merge(points%lower, points%middle, points%lower%value < points%middle%value)
-        if (points%upper%value < least%value) least = points%upper
         outcome%step = least%step
         outcome%value = least%value
     end subroutine quadratic_search
@@ -81,6 +82,7 @@ contains
             settled = .false.
             do while (.not. (settled .or. has_converged(search, ray, points)))
                 if (outcome%refinements >= limit) return
+                if (search%as_listed) outcome%bracket_points = 0
                 step = vertex(search, ray, points)
                 if (step == middle%step .or. (search%as_listed .and. .not. is_finite(step))) exit
                 forced = .not. search%as_listed
@@ -91,7 +93,7 @@ contains
                 ! Two points far apart can be equally high, on either side of the minimum.
                 settled = .not. (search%as_listed .or. forced) .and. abs(trial%step - middle%step) < 0.05_dp*middle%step
                 if (settled) settled = search%same_value(ray, trial%value, middle%value)
-                call discard(search, points, trial)
+                call discard(points, trial)
             end do
             outcome%ending = MINIMUM
         end associate
@@ -147,13 +149,12 @@ contains
         end associate
     end subroutine safeguard
 
-    !> As listed the trial always becomes the middle point, which loses the minimum if the trial is the higher one.
-    pure subroutine discard(search, points, trial)
-        type(search_type), intent(in) :: search
+    !> The lower of the trial and the middle point becomes the middle one, and the other the end on its side.
+    pure subroutine discard(points, trial)
         type(triple_type), intent(inout) :: points
         type(sample_type), intent(in) :: trial
 
-        if (search%as_listed .or. trial%value < points%middle%value) then
+        if (trial%value < points%middle%value) then
             if (trial%step > points%middle%step) then
                 points%lower = points%middle
             else

@@ -16,9 +16,12 @@ module pysumt_search_rules
         NO_DESCENT = 6, RUNAWAY = 7
     character(*), parameter, public :: ending_labels = "minimum|limit|gained|feasible|bound|failed|unbounded"
 
+    real(dp), parameter :: absurd = 1e10_dp  !! a move of this many times the start's size leaves it few digits
+    real(dp), parameter :: same_step = 1e-7_dp  !! Wick's tolerance, beyond which a loose one does not merge two steps
+
     type :: search_type
         integer :: method = GOLDEN
-        logical :: as_listed = .false.  !! whether Wick's three searches keep the defects of 1976
+        logical :: as_listed = .false.  !! whether Wick's three searches follow the listings, defects and all
         real(dp) :: tolerance = -1  !! negative for the value in the method's paper
         real(dp) :: grow = 2, shrink = 0.5_dp  !! of the increment, while an interpolating search brackets
     contains
@@ -52,8 +55,8 @@ contains
         real(dp), intent(in) :: step
         type(outcome_type), intent(inout) :: outcome
 
-        runs_away = step > 1e10_dp
-        if (runs_away) runs_away = step*largest(ray%direction) > 1e10_dp*max(1.0_dp, largest(ray%origin))
+        runs_away = step > absurd
+        if (runs_away) runs_away = all(step*largest(ray%direction) > absurd*[1.0_dp, largest(ray%origin)])
         if (runs_away) outcome%ending = RUNAWAY
     end function runs_away
 
@@ -63,13 +66,14 @@ contains
         class(search_type), intent(in) :: self
         class(ray_type), intent(in) :: ray
         real(dp), intent(in) :: first, second
-        real(dp) :: descent, level
+        real(dp) :: descent, level, gap
 
         if (.not. self%as_listed) then
             descent = ray%start%value - ray%best%value
             level = abs(ray%best%value)
-            same_value = abs(first - second) <= max(self%tolerance*descent, 4*epsilon(level)*level, &
-                                                    min(self%tolerance*level, descent/1000))
+            gap = abs(first - second)
+            same_value = gap <= self%tolerance*descent .or. gap <= 4*epsilon(level)*level &
+                         .or. (gap <= self%tolerance*level .and. gap <= descent/1000)
         else if (self%method == GOLDEN) then
             same_value = abs(first/second - 1) <= self%tolerance
         else
@@ -88,19 +92,20 @@ contains
             same_place = .not. any(abs(abs((ray%origin + (ray%sense*first)*ray%direction) &
                                            /(ray%origin + (ray%sense*second)*ray%direction)) - 1) > self%tolerance)
         else
-            same_place = abs(first - second) <= min(self%tolerance, 1e-7_dp)*max(abs(first), abs(second))
+            same_place = any(abs(first - second) &
+                             <= merge(self%tolerance, same_step, self%tolerance < same_step)*abs([first, second]))
         end if
     end function same_place
 
-    !> The cosine test. As listed it has no absolute value, so any downhill point passes. Otherwise the point must be
-    !> the best so far, and its slope well below the start's, since in a narrow valley every cosine is small.
+    !> The cosine test. The repaired search also wants the point to be the best so far, and its slope well below the
+    !> start's, since in a narrow valley every cosine is small.
     pure logical function is_flat(self, ray, sample)
         class(search_type), intent(in) :: self
         class(ray_type), intent(in) :: ray
         type(sample_type), intent(in) :: sample
 
         if (self%as_listed) then
-            is_flat = sample%cosine < self%tolerance
+            is_flat = abs(sample%cosine) < self%tolerance
         else
             is_flat = sample%value <= ray%best%value .and. ray%has_descended() .and. abs(sample%slope) <= &
                       abs(ray%start%slope)*merge(0.1_dp, self%tolerance, abs(sample%cosine) < self%tolerance)

@@ -5,7 +5,7 @@ The listings are reconstructions. Agreement shows that the ports do what those d
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,12 +17,15 @@ from .._call import routine
 from .._call.minimize import minimize
 from .._input.methods.sumt import WICK_SEARCHES
 from .._input.options import choice, count
-from .._input.problem import describe_problem
+from .._input.problem import describe_problem, read_once
 from .._tools.progress_bar import progress
 from ._difference import first_difference
 from ._rays import Ray, seeded_rays
 
 __all__ = ["Report", "check", "check_all"]
+
+_WORK = (*(f"wick{number}" for number in range(1, 8)), "seeded rays")
+_RAYS, _SEED = 1500, 1976
 
 
 @dataclass
@@ -50,7 +53,7 @@ class Report:
         self.rows.append(row)
         for ray in rays:
             settings = {"line_search": line_search, "as_listed": True, "step_factors": ray.step_factors}
-            problem = describe_problem(x0=ray.x, **ray.problem)
+            problem = describe_problem(x0=ray.x, **ray.problem, check_size=routine.check_size)
             port, listing = (
                 routine.search(problem, ray.x, ray.direction, ray.r, settings, listing) for listing in (False, True)
             )
@@ -88,7 +91,7 @@ def check(
     constraints, bounds included.
     """
     chosen = WICK_SEARCHES if line_search is None else (choice(*WICK_SEARCHES)("line_search", line_search),)
-    kwargs = dict(fun=fun, x0=x0, args=args, jac=jac, hess=hess, bounds=bounds, constraints=constraints)
+    kwargs = read_once(dict(fun=fun, x0=x0, args=args, jac=jac, hess=hess, bounds=bounds, constraints=constraints))
     routine.check_listing_size(describe_problem(**kwargs, check_size=routine.check_size))
     report = Report()
     for name in chosen:
@@ -98,15 +101,17 @@ def check(
     return report
 
 
-def check_all(rays: int = 1500, seed: int = 1976) -> Report:
-    """The check behind `pysumt fidelity`: Wick's seven problems, then this many seeded rays for each search."""
-    rays, seed = count(0)("rays", rays), count(0)("seed", seed)
+def _check_work(names: Sequence[str], searches: Sequence[str], rays: int = _RAYS, seed: int = _SEED) -> Report:
     report = Report()
-    work = [(name, search) for name in (*(f"wick{k}" for k in range(1, 8)), "") for search in WICK_SEARCHES]
-    for name, search in progress(work, "fidelity"):
-        if name:
+    for name, search in progress([(name, search) for name in names for search in searches], "fidelity"):
+        if name == "seeded rays":
+            report._compare(name, search, seeded_rays(rays, seed))
+        else:
             problem = problems.get(name)
             report._compare(problem.label, search, _searches_met(problem.kwargs(), search))
-        else:
-            report._compare("seeded rays", search, seeded_rays(rays, seed))
     return report
+
+
+def check_all(rays: int = _RAYS, seed: int = _SEED) -> Report:
+    """The check behind `pysumt fidelity`: Wick's seven problems, then this many seeded rays for each search."""
+    return _check_work(_WORK, WICK_SEARCHES, count(0)("rays", rays), count(0)("seed", seed))

@@ -128,6 +128,12 @@ def _lone_point(rng: Generator) -> tuple[dict[str, Any], Array, Array]:
     return _along(rng, shape, float(rng.choice([0.0, 1.0])))
 
 
+def _far_edge(rng: Generator) -> tuple[dict[str, Any], Array, Array]:
+    """Falls to an edge so far off that the count of 100 bracketing trials runs out while stepping back from it."""
+    edge = 2 ** rng.uniform(88, 100)
+    return _along(rng, ((lambda t: -abs(t) if abs(t) < edge else math.nan), (lambda t: -math.copysign(1, t))), 1.0)
+
+
 _KINDS: dict[str, Callable[[Generator], tuple[dict[str, Any], Array, Array]]] = {
     "barrier": _bowl,
     "equality": lambda rng: _bowl(rng, equality=True),
@@ -139,14 +145,15 @@ _KINDS: dict[str, Callable[[Generator], tuple[dict[str, Any], Array, Array]]] = 
     "holes": lambda rng: _along(rng, _holed(rng), _start(rng)),
     "walls": _walled,
     "gap": _lone_point,
+    "far edge": _far_edge,
     "unbounded": lambda rng: _along(rng, ((lambda t: -abs(t) - t), (lambda t: -2.0 * (t >= 0))), 1.0),
 }
 
 
 def seeded_rays(number: int, seed: int) -> Iterator[Ray]:
     rng = np.random.default_rng(seed)
-    # An unbounded ray takes the golden section some 1,500 trials, so those are few.
-    kinds = [*list(_KINDS)[:-1] * 10, "unbounded"]
+    # The last two kinds take hundreds of trials, so those are few.
+    kinds = [*list(_KINDS)[:-2] * 10, *["far edge"] * 3, "unbounded"]
     for k in range(number):
         kind = kinds[k % len(kinds)]
         factors = np.array([1.618, 0.618]) if rng.random() < 0.25 else None
