@@ -8,8 +8,9 @@ import io
 import json
 import math
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cache
 from importlib import resources
 from typing import Any
 
@@ -17,6 +18,8 @@ import numpy as np
 
 from .._tools.table import Table, as_csv
 
+#: SUMT's counts per search move by a few per cent with the rounding of another machine's BLAS. No verdict rests on less.
+_TOO_CLOSE = 0.05
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white; margin: 2rem auto;
        max-width: 68rem; padding: 0 1rem; }
@@ -34,10 +37,31 @@ img { max-width: 100%; }
 """
 
 
+@cache
 def printed(study: str) -> dict[str, Any]:
-    """The figures that a paper prints, with the corrections of docs/problems.md."""
+    """The figures as a paper prints them. Where we take one for a slip, ours stands apart, under "corrected"."""
     figures: dict[str, Any] = json.loads(resources.files(__package__).joinpath("printed", f"{study}.json").read_text())
     return figures
+
+
+def corrected(row: dict[str, Any]) -> dict[str, Any]:
+    return {**row, **row.get("corrected", {})}
+
+
+def verdict(holds: bool | None, claim: str, evidence: str) -> str:
+    """A paper's claim, and what we found. None is for evidence that points both ways."""
+    return f"{'Undecided' if holds is None else 'Holds' if holds else 'Does not hold'}: {claim} {evidence}"
+
+
+def below(value: float, limit: float) -> bool | None:
+    """None if the two are too close to call."""
+    return None if abs(value / limit - 1) <= _TOO_CLOSE else bool(value < limit)
+
+
+def agreed(outcomes: Iterable[bool | None]) -> bool | None:
+    """What several ways of judging a claim all say, or None if they differ."""
+    distinct = set(outcomes)
+    return distinct.pop() if len(distinct) == 1 else None
 
 
 def as_json(value: Any) -> str:
@@ -104,14 +128,3 @@ class Report:
             source = "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
             text = html.escape(caption)
             yield f'<figure><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>'
-
-
-def grouped_bars(ax: Any, groups: list[str], series: dict[str, list[Any]], label: str) -> None:
-    width = 0.8 / len(series)
-    for k, (name, values) in enumerate(series.items()):
-        heights = [math.nan if value is None else value for value in values]
-        ax.bar(np.arange(len(groups)) + (k + 0.5) * width - 0.4, heights, width, label=name)
-    ax.set_xticks(range(len(groups)), [group.replace(" (", "\n(") for group in groups], fontsize="small")
-    ax.set_ylabel(label)
-    ax.margins(y=0.2)
-    ax.legend(fontsize="small", ncols=4, loc="upper center")

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import warnings
-from collections.abc import Iterable
-from statistics import geometric_mean
+from collections import Counter
+from statistics import geometric_mean, median
 from typing import Any
 
 import numpy as np
@@ -17,12 +17,18 @@ from .._input.arrays import Array
 from .._tools.progress_bar import progress
 from .._tools.table import Table
 from ..problems._problem import stored
-from ._report import Report, grouped_bars, printed
+from ._bars import Bar, add_legend, draw_bars
+from ._report import Report, corrected, printed
 
 Row = dict[str, Any]
 Visit = tuple[Array, float, int, int, float]  # x, f, constraint evaluations, objective evaluations, largest step
 _PEERS = ("COBYLA", "COBYQA")
 _PEER_BUDGET = 600
+#: The ends that are criteria of accuracy. The others only say where a run was stopped, and there he prints f.
+_ACCURACY = ("distance", "max_abs_error", "f_below")
+#: This end fixes the constraint evaluations, and nearly the objective's with them, so their ratios say nothing.
+_BUDGET = "constraint_evals_about"
+_SOLVED = 1e-3  # the relative error in f that counts as solved with default options
 
 
 def _has_ended(end: Row, problem: problems.Problem, visit: Visit) -> bool:
@@ -34,24 +40,37 @@ def _has_ended(end: Row, problem: problems.Problem, visit: Visit) -> bool:
         "f_below": f,
         "steps_below": step,
     }
-    if end["kind"] == "constraint_evals_about":
+    if end["kind"] == _BUDGET:
         return bool(checks >= end["value"])
     return end["kind"] in measures and bool(measures[end["kind"]] <= end["value"])
 
 
-def _outcome(end: Row, problem: problems.Problem, visits: Iterable[Visit]) -> Row:
-    """The counts at the first visit that meets the criterion, or else at the last."""
-    reached = False
-    for visit in visits:
-        if reached := _has_ended(end, problem, visit):
-            break
-    reached = reached or end["kind"] in ("terminal", "steps_below", "constraint_evals_about")
+def _row(table: Row, his: Row, problem: problems.Problem, visits: list[Visit]) -> Row:
+    """Our run, at the first visit that meets the table's end or else at its last, beside his if he made one."""
+    end = {"kind": "steps_below", "value": his["last_steps"]} if "last_steps" in his else table["end"]
+    met = next((visit for visit in visits if _has_ended(end, problem, visit)), None)
+    _, f, checks, calls, _ = met or visits[-1]
+    if end["kind"] in _ACCURACY:
+        his_f, reached, he_reached = his.get("f"), met is not None, not his.get("failed") if his else None
+    else:
+        his_f = his["f"] if his else max(run["f"] for run in (*table["tangent"], *table["complex"].values()))
+        reached, he_reached = bool(f <= his_f + table["f_unit"] / 2), None
     return {
+        "end": f"{end['kind']} {end['value'] or ''}".replace("_", " ").strip(),
         "reached": reached,
-        "fun": float(visit[1]),
-        "constraint_evals": int(visit[2]),
-        "objective_evals": int(visit[3]),
+        "C": int(checks),
+        "C_1966": his.get("constraint_evals"),
+        "F": int(calls),
+        "F_1966": his.get("objective_evals"),
+        "f": float(f),
+        "f_1966": his_f,
+        "error": float(f"{abs(f / problem.f_star - 1):.2g}"),
+        "reached_1966": he_reached,
     }
+
+
+def _kind(row: Row) -> str:
+    return str(printed("hilleary")[row["paper_table"]]["end"]["kind"])
 
 
 def _our_visits(problem: problems.Problem, method: str, options: Row) -> list[Visit]:
@@ -76,11 +95,11 @@ def _our_visits(problem: problems.Problem, method: str, options: Row) -> list[Vi
     return [*visits, (result["x"], result["fun"], result["constraint_evaluations"], result["nfev"], 0.0)]
 
 
-def _peer_visits(problem: problems.Problem, method: str, ends: list[Row]) -> list[Visit]:
-    """The best point so far that is feasible to 1e-6. A call evaluates the objective and the constraints."""
+def _peer_visits(problem: problems.Problem, method: str, ends: list[Row]) -> tuple[list[Visit], int]:
+    """At each call, the best point so far that is feasible to 1e-6; and how many calls were not."""
     kwargs = {key: value for key, value in problem.kwargs().items() if key not in ("jac", "hess")}
     visits: list[Visit] = []
-    objective = kwargs["fun"]
+    objective, outside = kwargs["fun"], 0
 
     def is_feasible(x: Array) -> bool:
         parts = [(c.A @ x if hasattr(c, "A") else c.fun(x), c) for c in kwargs["constraints"]]
@@ -88,8 +107,10 @@ def _peer_visits(problem: problems.Problem, method: str, ends: list[Row]) -> lis
         return all(((values >= c.lb - 1e-6) & (values <= c.ub + 1e-6)).all() for values, c in parts)
 
     def watched(x: Array) -> float:
-        value = float(objective(x))
-        best = (x.copy(), value) if not visits or (value < visits[-1][1] and is_feasible(x)) else visits[-1][:2]
+        nonlocal outside
+        value, inside = float(objective(x)), is_feasible(x)
+        outside += not inside
+        best = (x.copy(), value) if not visits or (value < visits[-1][1] and inside) else visits[-1][:2]
         visits.append((*best, len(visits) + 1, len(visits) + 1, np.inf))
         if all(_has_ended(end, problem, visits[-1]) for end in ends):
             raise StopIteration
@@ -99,38 +120,29 @@ def _peer_visits(problem: problems.Problem, method: str, ends: list[Row]) -> lis
     solver: Any = scipy.optimize.minimize
     with warnings.catch_warnings(action="ignore"), contextlib.suppress(StopIteration):
         solver(**{**kwargs, "fun": watched}, method=method, tol=1e-8, options=limit)
-    return visits
+    return visits, outside
 
 
-def _rows_of(name: str) -> list[Row]:
+def _rows_of(name: str, outside: Counter[str]) -> list[Row]:
+    """Adds to `outside` each peer's calls beyond the constraints."""
     problem = problems.get(name)
     tables = {key: table for key, table in printed("hilleary").items() if table["problem"] == name}
     runs = {
-        **{
-            f"tangent r={r}": _our_visits(problem, "tangent", {"reduction": r, "objective_first": True})
-            for r in (0.25, 0.375, 0.5)
-        },
-        **{f"complex {run}": _our_visits(problem, "complex", {"seed": seed}) for seed, run in enumerate("ab")},
-        **{peer: _peer_visits(problem, peer, [table["end"] for table in tables.values()]) for peer in _PEERS},
+        f"tangent r={r}": _our_visits(problem, "tangent", {"reduction": r, "objective_first": True})
+        for r in (0.25, 0.375, 0.5)
     }
+    runs |= {f"complex {run}": _our_visits(problem, "complex", {"seed": seed}) for seed, run in enumerate("ab")}
+    for peer in _PEERS:
+        runs[peer], strays = _peer_visits(problem, peer, [table["end"] for table in tables.values()])
+        outside[peer] += strays
     rows = []
     for key, table in tables.items():
-        his = {f"tangent r={run['r']}": run for run in table["tangent"]}
+        his = {f"tangent r={corrected(run)['r']}": run for run in table["tangent"]}
         his |= {f"complex {run}": figures for run, figures in table["complex"].items()}
-        end = table["end"]
-        for method, visits in runs.items():
-            ours, theirs = _outcome(end, problem, visits), his.get(method, {})
-            rows.append(
-                {
-                    "problem": name,
-                    "paper_table": key,
-                    "end": f"{end['kind']} {end['value'] or ''}".replace("_", " ").strip(),
-                }
-                | {"method": method, "reached": ours["reached"], "C": ours["constraint_evals"]}
-                | {"C_1966": theirs.get("constraint_evals"), "F": ours["objective_evals"]}
-                | {"F_1966": theirs.get("objective_evals"), "error": abs(ours["fun"] / problem.f_star - 1)}
-                | {"reached_1966": not theirs.get("failed") if theirs else None}
-            )
+        rows += [
+            {"problem": name, "paper_table": key, "method": method} | _row(table, his.get(method, {}), problem, visits)
+            for method, visits in runs.items()
+        ]
     return rows
 
 
@@ -143,31 +155,38 @@ def _with_defaults(name: str) -> Row:
     return row
 
 
-def _findings(rows: list[Row], defaults: list[Row]) -> list[str]:
+def _ratios(row: Row) -> list[float]:
+    """Our counts over his, whether or not either run succeeded."""
+    return [row[key] / row[f"{key}_1966"] for key in "CF" if row[f"{key}_1966"] and _kind(row) != _BUDGET]
+
+
+def _on_method(title: str, rows: list[Row]) -> list[str]:
+    """Only the runs that he made too are counted."""
+    by_criterion = [row for row in rows if row["reached_1966"] is not None]
+    by_value = [row for row in rows if _kind(row) not in _ACCURACY and row["F_1966"]]
+    ratios = [ratio for row in rows for ratio in _ratios(row)]
+    over = [f"{row['paper_table']} {row['method'].split()[1]}" for row in rows if max(_ratios(row), default=0) > 2]
+    return [
+        f"{title} meets his criterion of accuracy in {sum(row['reached'] for row in by_criterion)} of "
+        f"{len(by_criterion)} runs, where he met it in {sum(row['reached_1966'] for row in by_criterion)}. In the "
+        f"tables without one, it is as low as his printed f in {sum(row['reached'] for row in by_value)} of "
+        f"{len(by_value)}. Its counts are {geometric_mean(ratios):.2f} times his, as a geometric mean of {len(ratios)}.",
+        f"{title} takes more than twice his count in {', '.join(over) or 'no run'}.",
+    ]
+
+
+def _findings(rows: list[Row], outside: Counter[str], solved: dict[str, int]) -> list[str]:
     findings = []
-    for family in ("tangent", "complex"):
-        mine = [row for row in rows if row["method"].startswith(family)]
-        both = [row for row in mine if row["reached"] and row["reached_1966"]]
-        ratios = {id(row): [row[key] / row[key + "_1966"] for key in "CF" if row[key + "_1966"]] for row in both}
-        over = [
-            f"{row['paper_table']} {row['method'].split()[1]}" for row in both if max(ratios[id(row)], default=0) > 2
-        ]
-        findings.append(
-            f"{family.capitalize()} meets the criterion in {sum(row['reached'] for row in mine)} of {len(mine)} "
-            f"runs. Where "
-            f"his run did too, our counts are {geometric_mean(r for pair in ratios.values() for r in pair):.2f} "
-            f"times his, as "
-            f"a geometric mean. More than twice his: {', '.join(over) or 'none'}."
-        )
+    for family, title in (("tangent", "Tangent search"), ("complex", "Complex")):
+        findings += _on_method(title, [row for row in rows if row["method"].startswith(family)])
     for peer in _PEERS:
-        mine = [row for row in rows if row["method"] == peer and row["end"].split()[0] in ("distance", "max", "f")]
+        mine = [row for row in rows if row["method"] == peer and _kind(row) in _ACCURACY]
         met = [row["F"] for row in mine if row["reached"]]
         findings.append(
-            f"{peer} meets {len(met)} of the {len(mine)} criteria of accuracy, in a median of "
-            f"{np.median(met):.0f} calls. "
-            "It evaluates the objective outside the constraints."
+            f"{peer} meets {len(met)} of the {len(mine)} criteria of accuracy"
+            + (f", in a median of {median(met):.0f} calls." if met else ".")
+            + f" It calls the objective outside the constraints {outside[peer]} times."
         )
-    solved = {method: sum(row[f"{method}_error"] <= 1e-3 for row in defaults) for method in ("tangent", "complex")}
     return [
         *findings,
         f"With default options, tangent search solves {solved['tangent']} of 11 to 1e-3, and Complex "
@@ -175,31 +194,25 @@ def _findings(rows: list[Row], defaults: list[Row]) -> list[str]:
     ]
 
 
-def run() -> Report:
-    names = [f"hilleary{number}" for number in range(1, 12)]
-    rows = [row for name in progress(names, "hilleary") for row in _rows_of(name)]
-    defaults = [_with_defaults(name) for name in names]
+def _draw_counts(figure: Any, rows: list[Row]) -> None:
+    groups: dict[str, list[Bar]] = {}
+    for row in rows:
+        if _kind(row) in _ACCURACY and row["method"] in ("tangent r=0.375", "complex a", "COBYQA"):
+            bars = groups.setdefault(row["paper_table"], [])
+            bars.append(Bar(row["method"], row["F"], failed=not row["reached"]))
+            if row["method"] not in _PEERS:
+                bars.append(Bar(row["method"], row["F_1966"], paper=True, failed=not row["reached_1966"]))
+    ax = figure.subplots()
+    draw_bars(ax, groups, "objective evaluations", log=True)
+    ax.set_xlabel("Hilleary's table")
+    add_legend(figure, groups, "Hilleary (1966)")
 
-    def draw_counts(figure: Any) -> None:
-        tables = list(
-            dict.fromkeys(row["paper_table"] for row in rows if row["end"].split()[0] in ("distance", "max", "f"))
-        )
-        picks = {
-            "tangent, 1966": ("tangent r=0.375", "_1966"),
-            "tangent": ("tangent r=0.375", ""),
-            "complex": ("complex a", ""),
-        }
-        series = {
-            label: [
-                row["F" + year] if row["reached" + year] else None
-                for row in rows
-                if row["method"] == method and row["paper_table"] in tables
-            ]
-            for label, (method, year) in (picks | {"COBYQA": ("COBYQA", "")}).items()
-        }
-        ax = figure.subplots()
-        ax.set(yscale="log", xlabel="Hilleary's table")
-        grouped_bars(ax, tables, series, "objective evaluations")
+
+def run() -> Report:
+    names, outside = [f"hilleary{number}" for number in range(1, 12)], Counter[str]()
+    rows = [row for name in progress(names, "hilleary") for row in _rows_of(name, outside)]
+    defaults = [_with_defaults(name) for name in names]
+    solved = {method: sum(row[f"{method}_error"] <= _SOLVED for row in defaults) for method in ("tangent", "complex")}
 
     def draw_paths(figure: Any) -> None:
         for ax, method in zip(figure.subplots(1, 3), ("tangent", "complex", "hooke-jeeves"), strict=True):
@@ -222,21 +235,20 @@ def run() -> Report:
             "counts": Table(
                 "Evaluations to each end criterion",
                 rows,
-                f"Error is relative, in f. COBYLA and COBYQA are SciPy's, with at most {_PEER_BUDGET} calls; "
-                f"their best "
+                "Tables VIb, VIIa to VIIc and IXb have no criterion of accuracy. There a run is stopped where his was, "
+                "and has reached if its f is as low as his, to his digits; without a run of his, as low as the table's "
+                "highest. The means keep failed runs, his and ours, and leave out VIIa and VIIb, which fix the count. "
+                f"Error is relative, in f. COBYLA and COBYQA are SciPy's, with at most {_PEER_BUDGET} calls; their best "
                 "point that is feasible to 1e-6 counts. Our Complex runs a and b are the seeds 0 and 1.",
-                3,
+                7,
             ),
             "defaults": Table("With default options", defaults, digits=3),
         },
-        _findings(rows, defaults),
-        all(
-            sum(row[f"{m}_error"] <= 1e-3 for row in defaults) >= least
-            for m, least in (("tangent", 10), ("complex", 9))
-        ),
+        _findings(rows, outside, solved),
+        min(solved.values()) == len(names),
         {
-            "Objective evaluations to the criteria of accuracy, with r = 0.375. A missing bar is a run that "
-            "fell short.": draw_counts,
+            "Objective evaluations to the criteria of accuracy. A cross marks a run that fell short. His Complex run "
+            "of Table IXa failed, and has no count.": lambda figure: _draw_counts(figure, rows),
             "The three direct searches on problem 1, without restarts. Hooke-Jeeves cannot follow the "
             "boundary.": draw_paths,
         },

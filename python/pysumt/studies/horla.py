@@ -10,11 +10,15 @@ import numpy as np
 
 from .._call.scalar import minimize_scalar
 from .._tools.table import Table
-from ._report import Report, printed
+from ._report import Report, printed, verdict
 
 Row = dict[str, Any]
 _METHODS = ("secant", "newton", "quasi-newton", "tangents")
 _TOLERANCES = ((1e-4, 1e-4), (1e-4, 1.0), (1.0, 1e-4), (1.0, 1.0))
+#: Half a unit in the last place that he prints, in the worked examples and in Tables 1 to 4.
+_EXAMPLE_DIGITS, _TABLE_DIGITS = 5e-5, 5e-3
+#: No rule that we tried matches two cells of Table 1, nor Table 5 to its last place. The study fails beyond these.
+_KNOWN_CELL_GAP, _KNOWN_LINE_GAP = 0.035, 3e-4
 _LIMITS = {"free": (0.0, None), "soft": (0.2, None), "hard": (0.0, 0.8)}
 
 
@@ -107,11 +111,11 @@ def _examples() -> tuple[list[Row], list[Row]]:
             "iteration": k,
             "lower": low,
             "upper": high,
-            "printed_lower": round(ends[0], 4),
-            "printed_upper": round(ends[1], 4),
+            "printed_lower": ends[0],
+            "printed_upper": ends[1],
         }
         for k, (low, high, ends) in enumerate(intervals, 1)
-    ], [{"iteration": k, "x": x, "printed": round(value, 4)} for k, (x, value) in enumerate(iterates, 1)]
+    ], [{"iteration": k, "x": x, "printed": value} for k, (x, value) in enumerate(iterates, 1)]
 
 
 def _interval_counts() -> list[Row]:
@@ -148,6 +152,16 @@ def _control(cost: float, limit: float | None) -> dict[str, Any]:
     return {"reference": reference, "y": y[2:], "u": u[1:], "deviation": deviation}
 
 
+def _on_table(name: str, rows: list[Row]) -> str:
+    misses = [
+        f"{row['his_way']} for {row['printed']}"
+        for row in rows
+        if abs(row["his_way"] - row["printed"]) >= _TABLE_DIGITS
+    ]
+    count = f"Table {name} matches in {len(rows) - len(misses)} of {len(rows)} cells."
+    return count + f" We get {', '.join(misses)}." * bool(misses)
+
+
 def run() -> Report:
     golden, newton = _examples()
     first, second = _tolerance_table(1), _tolerance_table(2)
@@ -165,15 +179,17 @@ def run() -> Report:
         for name, run in controls.items()
     ]
     tables = {"1": first, "2": second, "3": third, "4": fourth}
-    gaps = {name: [abs(row["his_way"] - row["printed"]) for row in rows] for name, rows in tables.items()}
+    cell_gap = max(abs(row["his_way"] - row["printed"]) for rows in tables.values() for row in rows)
     line_gap = max(
         abs(row[key] - row["printed_" + key])
         for row in fifth
         for key in ("slope", "intercept")
         if row["printed_" + key]
     )
-    examples_match = all(abs(row[key] - row["printed_" + key]) < 1e-4 for row in golden for key in ("lower", "upper"))
-    examples_match &= all(abs(row["x"] - row["printed"]) < 1e-4 for row in newton)
+    examples_match = all(
+        abs(row[key] - row["printed_" + key]) <= _EXAMPLE_DIGITS for row in golden for key in ("lower", "upper")
+    )
+    examples_match &= all(abs(row["x"] - row["printed"]) <= _EXAMPLE_DIGITS for row in newton)
     tight = {row["method"]: row["updates"] for row in first if row["eps1"] == row["eps2"] == 1e-4}
 
     def draw_control(figure: Any) -> None:
@@ -181,19 +197,22 @@ def run() -> Report:
             for key, style in (("reference", "k:"), ("y", "C0"), ("u", "C1")):
                 ax.step(range(100), run[key], style, where="post", label=key, linewidth=1.2)
             ax.set(title=name, xlabel="time")
-        ax.legend(fontsize="small")
+        figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
 
     def draw_steepness(figure: Any) -> None:
-        for ax, key in zip(figure.subplots(1, 2, sharey=True), ("his_way", "updates"), strict=True):
-            for method, style in zip(_METHODS, ("o-", "s-", ".--", "^-"), strict=True):
-                rows = [row for row in fourth if row["method"] == method]
-                ax.plot([row["a"] for row in rows], [row[key] for row in rows], style, label=method, markersize=5)
-            ax.set(
-                xlabel="a",
-                ylabel="mean iterations",
-                title="Counted " + ("his way" if key == "his_way" else "alike"),
+        his_way, alike = figure.subplots(1, 2, sharey=True)
+        for k, method in enumerate(_METHODS):
+            a, ours, updates, his = (
+                [row[key] for row in fourth if row["method"] == method]
+                for key in ("a", "his_way", "updates", "printed")
             )
-        ax.legend(fontsize="small")
+            line = {"color": f"C{k}", "linestyle": "--" if method == "quasi-newton" else "-"}
+            his_way.plot(a, ours, **line)
+            his_way.plot(a, his, "o", color=f"C{k}", fillstyle="none", label=None if k else "Horla's Table 4")
+            alike.plot(a, updates, label=method, **line)
+        for ax, title in ((his_way, "Counted his way"), (alike, "Counted alike")):
+            ax.set(xlabel="a", ylabel="mean iterations", title=title)
+            ax.legend(fontsize="small", loc="lower right")
 
     counting = "His way counts one update fewer for all methods but Newton. Calls include those of derivatives."
     return Report(
@@ -219,17 +238,19 @@ def run() -> Report:
         },
         [
             f"Both worked examples {'match' if examples_match else 'do not match'} to the printed digits.",
-            *(
-                f"Table {name} matches in {sum(gap < 0.005 for gap in row)} of {len(row)} cells."
-                for name, row in gaps.items()
+            *(_on_table(name, rows) for name, rows in tables.items()),
+            f"Table 5 differs by at most {line_gap:.4f}.",
+            verdict(
+                all(tight["newton"] > tight[method] for method in _METHODS if method != "newton"),
+                "at high accuracy Newton's method takes the most iterations.",
+                f"With every update counted it takes {tight['newton']}, against "
+                + ", ".join(f"{tight[method]} for {method}" for method in _METHODS if method != "newton")
+                + ".",
             ),
-            f"Table 5 matches to {line_gap:.0e}.",
-            f"Counted alike, Newton takes {tight['newton']} updates, against "
-            + ", ".join(f"{tight[method]} for {method}" for method in _METHODS if method != "newton")
-            + ". Its last place in the paper comes from the counting.",
         ],
         examples_match
-        and max(map(max, gaps.values())) < 0.035
+        and cell_gap < _KNOWN_CELL_GAP
+        and line_gap < _KNOWN_LINE_GAP
         and all(row["off_closed_form"] < 1e-6 for row in control_rows),
         {
             "Table 4, counted in both ways.": draw_steepness,
