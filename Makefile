@@ -30,7 +30,7 @@ test-checked: .venv/test
 
 # The solvers' and fidelity tests on an emulated aarch64, where max and min drop a NaN. It needs Debian or Ubuntu.
 # qemu ignores a limit on memory, and is too slow for the tests that wait for a signal or repeat a solve.
-EMULATED := awkward direct disparate_scales faults feasible_direction fidelity not_a_number primal_dual routines \
+EMULATED := awkward boxes direct disparate_scales faults feasible_direction fidelity not_a_number primal_dual routines \
 	scalar sumt
 test-aarch64: .venv/build
 	tools/aarch64 -m pytest $(EMULATED:%=tests/test_%.py) -k 'not (allocation or ctrl_c or leak)'

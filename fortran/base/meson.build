@@ -5,6 +5,7 @@ library_sources += files(
   'lapack.f90',
   'nonnegative.f90',
   'products.f90',
+  'runaway.f90',
   'status.f90',
   'table.f90',
 )

@@ -18,6 +18,7 @@ module pysumt_table
         procedure :: start
         procedure :: append
         procedure :: amend
+        procedure :: move_to
     end type table_type
 
 contains
@@ -26,7 +27,8 @@ contains
         class(table_type), intent(out) :: self
         character(*), intent(in) :: name, layout
         integer, intent(in), optional :: widths(:)
-        integer :: i, width
+        integer, parameter :: first_rows = 16  !! which are doubled as needed
+        integer :: i, width, failure
 
         self%name = name
         self%layout = layout
@@ -39,7 +41,8 @@ contains
         do i = 1, len(layout)
             if (layout(i:i) == " ") width = width + 1
         end do
-        allocate (self%values(width, 16))
+        allocate (self%values(width, first_rows), stat=failure)
+        self%out_of_memory = failure /= 0
     end subroutine start
 
     !> What a short record leaves out is NaN.
@@ -70,5 +73,19 @@ contains
 
         if (.not. self%out_of_memory) self%values(first:first + size(entries) - 1, row) = entries
     end subroutine amend
+
+    !> Hands the table over. An assignment would copy it, and end the program if there were no room for that.
+    subroutine move_to(self, other)
+        class(table_type), intent(inout) :: self
+        type(table_type), intent(out) :: other
+
+        call move_alloc(self%name, other%name)
+        call move_alloc(self%layout, other%layout)
+        call move_alloc(self%widths, other%widths)
+        call move_alloc(self%values, other%values)
+        other%rows = self%rows
+        other%out_of_memory = self%out_of_memory
+        self%rows = 0
+    end subroutine move_to
 
 end module pysumt_table

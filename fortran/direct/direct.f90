@@ -9,7 +9,7 @@ module pysumt_direct
     use pysumt_site, only: CHECKED, site_type, START, survey_type
     use pysumt_solver, only: figure_type, result_type, solver_type
     use pysumt_status, only: CONVERGED, RUNNING, STALLED, UNDEFINED
-    use pysumt_steps, only: steps_type
+    use pysumt_steps, only: first_share, steps_type
     use pysumt_tangent_search, only: tangent_search
     implicit none (type, external)
     private
@@ -64,8 +64,8 @@ contains
         result%counts_differences = .false.
         if (.not. model%tracing) return
         allocate (result%tables(merge(2, 1, self%method == BY_TANGENTS)))
-        result%tables(1) = survey%trace
-        if (self%method == BY_TANGENTS) result%tables(2) = planes%couplings
+        call survey%trace%move_to(result%tables(1))
+        if (self%method == BY_TANGENTS) call planes%couplings%move_to(result%tables(2))
     end subroutine solve
 
     type(steps_type) function first_steps(self, model, x) result(steps)
@@ -73,7 +73,7 @@ contains
         type(model_type), intent(in) :: model
         real(dp), intent(in) :: x(:)
 
-        allocate (steps%first, source=0.1_dp*min(max(1.0_dp, abs(x)), model%form%upper - model%form%lower))
+        allocate (steps%first, source=first_share*min(max(1.0_dp, abs(x)), model%form%upper - model%form%lower))
         ! A start that is tiny in every variable, and not by lying beside a bound, tells the scale.
         if (all(abs(x) < 1e-4_dp .and. x /= 0 .and. min(x - model%form%lower, model%form%upper - x) > 1e-3_dp*abs(x)) &
             .and. maxval(abs(x)) > 2e-13_dp) steps%first(:) = min(steps%first, abs(x))
@@ -116,6 +116,7 @@ contains
             if (survey%is_over()) return
             call base%take(survey%best)
             if (self%restarts == 0) exit
+            call steps%keep_up_with(base%x)
             associate (drop => first_value - base%f, level => abs(base%f))
                 ! A gain is weighed against the value, unless that is near zero or mostly a constant.
                 margin = min(max(level, min(1.0_dp, drop)), max(drop, 1e-6_dp*level))

@@ -2,6 +2,7 @@
 module pysumt_hyperplane
     use pysumt_kinds, only: dp, infinity
     use pysumt_site, only: site_type, survey_type
+    use pysumt_status, only: OUT_OF_MEMORY
     use pysumt_table, only: table_type
     implicit none (type, external)
     private
@@ -29,11 +30,13 @@ contains
     subroutine reserve(self, survey)
         class(planes_type), intent(inout) :: self
         type(survey_type), intent(in) :: survey
+        integer :: failure
 
         associate (n => survey%model%form%n, m => survey%model%form%inequalities)
             allocate (self%violated(min(m, 2*n + spare_planes)), self%modes(m), source=0)
-            allocate (self%order(n, size(self%violated)), self%slopes(n, size(self%violated)))
+            allocate (self%order(n, size(self%violated)), self%slopes(n, size(self%violated)), stat=failure)
         end associate
+        if (failure /= 0) call survey%model%calls%halt(OUT_OF_MEMORY)
         self%fallback = survey%new_site()
         self%trial = survey%new_site()
         if (survey%model%tracing) call self%couplings%start("couplings", &

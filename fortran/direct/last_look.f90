@@ -4,7 +4,7 @@
 module pysumt_last_look
     use pysumt_certificate, only: improve_multipliers
     use pysumt_derivatives, only: take_derivatives, sharpen_derivatives
-    use pysumt_kinds, only: dp, is_finite, largest
+    use pysumt_kinds, only: all_finite, dp, is_finite, largest
     use pysumt_site, only: site_type, survey_type
     use pysumt_stencil, only: inward_direction
     implicit none (type, external)
@@ -48,6 +48,7 @@ contains
                 optimality = model%stationarity(gradient, z, none)
                 down = -gradient
                 call model%add_gradients(z, none, down)
+                if (.not. all_finite(down*max(1.0_dp, abs(base%x))**2/steps)) down = down/largest(down)
                 down = down*max(1.0_dp, abs(base%x))**2
                 if (largest(down) == 0) return
                 down = down/largest(down/steps)

@@ -3,6 +3,7 @@ module pysumt_site
     use pysumt_calls, only: counts_type
     use pysumt_kinds, only: dp, all_finite, infinity, not_a_number
     use pysumt_model, only: model_type
+    use pysumt_runaway, only: is_unbounded
     use pysumt_status, only: ITERATION_LIMIT, RUNNING, UNBOUNDED
     use pysumt_table, only: table_type
     implicit none (type, external)
@@ -23,6 +24,8 @@ module pysumt_site
     type :: survey_type
         type(model_type), pointer :: model => null()
         type(site_type) :: best  !! the lowest feasible point that has been a base
+        real(dp), allocatable :: start(:)  !! the first feasible point
+        real(dp) :: start_f = 0
         integer :: constraint_calls = 0  !! points at which the constraints were looked at, as Hilleary (1966) counts
         integer :: moves = 0, max_moves = huge(1)
         integer :: status = RUNNING
@@ -101,7 +104,13 @@ contains
             if (move /= START .or. self%moves == 0) then
                 call model%report(self%moves, base%x, base%f, base%g, none, step=largest_step)
             end if
-            if (base%f < -1e100_dp .or. any(abs(base%x) > 1e30_dp)) self%status = UNBOUNDED
+            if (.not. allocated(self%start)) then
+                self%start = base%x
+                self%start_f = base%f
+            end if
+            if (is_unbounded(base%x, base%f, self%start, self%start_f, model%form%lower, model%form%upper)) then
+                self%status = UNBOUNDED
+            end if
             if (self%moves >= self%max_moves) self%status = ITERATION_LIMIT
             if (.not. model%tracing) return
             shown = base%x

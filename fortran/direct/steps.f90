@@ -3,7 +3,9 @@ module pysumt_steps
     use pysumt_kinds, only: dp
     implicit none (type, external)
     private
-    public :: steps_type
+    public :: steps_type, first_share
+
+    real(dp), parameter :: first_share = 0.1_dp  !! of a variable's size, for its first step
 
     type :: steps_type
         real(dp), allocatable :: first(:), least(:), now(:)
@@ -12,7 +14,7 @@ module pysumt_steps
         !> 0.5 as the steps shrink a thousandfold.
         logical :: adaptive = .false.
     contains
-        procedure, non_overridable :: reduction, reduce, extend, are_spent
+        procedure, non_overridable :: reduction, reduce, extend, keep_up_with, are_spent
     end type steps_type
 
 contains
@@ -35,6 +37,18 @@ contains
 
         self%now(:) = min((1 + self%reduction())*self%now, 4*self%first)
     end subroutine extend
+
+    !> Where x has grown so large that rounding would swallow a first step, the steps begin afresh from its size.
+    pure subroutine keep_up_with(self, x)
+        class(steps_type), intent(inout) :: self
+        real(dp), intent(in) :: x(:)
+        real(dp), parameter :: swallowed = 1e-13_dp  !! a few hundred roundings of x
+
+        where (self%first < swallowed*abs(x) .and. self%least < self%first)
+            self%least = self%least/self%first*first_share*abs(x)
+            self%first = first_share*abs(x)
+        end where
+    end subroutine keep_up_with
 
     pure logical function are_spent(self)
         class(steps_type), intent(in) :: self

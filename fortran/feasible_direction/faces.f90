@@ -5,11 +5,11 @@
 module pysumt_faces
     use pysumt_basis, only: project_out
     use pysumt_derivatives, only: sharpen_derivatives
-    use pysumt_kinds, only: dp, largest
+    use pysumt_kinds, only: dp, is_finite, largest
     use pysumt_nonnegative, only: nonnegative_least_squares
     use pysumt_polytope, only: ON_FACE, PROJECTED, spot_type, walker_type
     use pysumt_segment, only: AT_FACE, AT_MINIMUM, descend, NOWHERE
-    use pysumt_status, only: CONVERGED, STALLED
+    use pysumt_status, only: CONVERGED, OUT_OF_MEMORY, STALLED
     implicit none (type, external)
     private
     public :: test_type, project, finish_on_faces
@@ -44,19 +44,24 @@ contains
         type(spot_type), intent(in) :: spot
         real(dp), allocatable :: normals(:, :), weights(:)
         integer, allocatable :: active(:)
-        integer :: k
+        integer :: k, failure
 
+        passes = .false.
+        self%way_down = -spot%gradient
+        self%multipliers = spread(0.0_dp, 1, size(spot%g))
         active = pack([(k, k=1, size(spot%g))], spot%g <= 1e-10_dp*max(walker%scale, norm2(spot%x))*walker%lengths)
-        allocate (normals(size(spot%x), size(active)), weights(size(active)))
+        allocate (normals(size(spot%x), size(active)), weights(size(active)), stat=failure)
+        if (failure /= 0) then
+            call walker%model%calls%halt(OUT_OF_MEMORY)
+            return
+        end if
         do k = 1, size(active)
             call walker%model%inequality_gradient(active(k), normals(:, k))
         end do
         call nonnegative_least_squares(normals, spot%gradient, weights)
-        self%way_down = -spot%gradient
         do k = 1, size(active)
             self%way_down(:) = self%way_down + weights(k)*normals(:, k)
         end do
-        self%multipliers = spread(0.0_dp, 1, size(spot%g))
         self%multipliers(active) = weights
         self%error = largest(self%way_down)/self%reference(spot)
         passes = self%error <= self%tolerance
@@ -128,7 +133,8 @@ contains
                 ! Rounding has ended the descent, so the test is eased, and may be against the first gradient.
                 eased = max(100*test%reference(walker%here), 100*largest(walker%here%gradient), &
                             test%first_slope/max(1.0_dp, largest(walker%here%x)))
-                walker%status = merge(CONVERGED, STALLED, largest(test%way_down) <= test%tolerance*eased)
+                walker%status = merge(CONVERGED, STALLED, is_finite(eased) &
+                                      .and. largest(test%way_down) <= test%tolerance*eased)
                 return
             end if
             before = walker%here%f

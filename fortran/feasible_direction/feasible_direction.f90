@@ -62,7 +62,7 @@ contains
         result%figures = [figure_type("cycles", walker%cycles, .true.)]
         if (.not. model%tracing) return
         allocate (result%tables(1))
-        result%tables(1) = walker%trace
+        call walker%trace%move_to(result%tables(1))
     end subroutine solve
 
     subroutine walk(self, walker, test)

@@ -6,7 +6,7 @@ module pysumt_interior_start
     use pysumt_kinds, only: dp
     use pysumt_nonnegative, only: nonnegative_least_squares
     use pysumt_polytope, only: walker_type
-    use pysumt_status, only: INFEASIBLE
+    use pysumt_status, only: INFEASIBLE, OUT_OF_MEMORY
     implicit none (type, external)
     private
     public :: find_interior_start
@@ -51,10 +51,15 @@ contains
         real(dp), intent(in) :: depth, span
         real(dp), allocatable :: columns(:, :), weights(:)
         real(dp) :: right(walker%model%form%n + 1)
-        integer :: n, k
+        integer :: n, k, failure
 
         n = walker%model%form%n
-        allocate (columns(n + 1, size(walker%lengths)), weights(size(walker%lengths)))
+        allocate (columns(n + 1, size(walker%lengths)), weights(size(walker%lengths)), stat=failure)
+        has_moved = failure == 0
+        if (.not. has_moved) then
+            call walker%model%calls%halt(OUT_OF_MEMORY)
+            return
+        end if
         do k = 1, size(weights)
             call walker%model%inequality_gradient(k, columns(:n, k))
             columns(:n, k) = columns(:n, k)/walker%lengths(k)

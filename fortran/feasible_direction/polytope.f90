@@ -6,6 +6,7 @@ module pysumt_polytope
     use pysumt_derivatives, only: take_derivatives
     use pysumt_kinds, only: dp, infinity, is_finite, largest, not_a_number
     use pysumt_model, only: model_type
+    use pysumt_runaway, only: is_overflowing
     use pysumt_status, only: ITERATION_LIMIT, RUNNING, UNBOUNDED
     use pysumt_table, only: table_type
     implicit none (type, external)
@@ -24,7 +25,7 @@ module pysumt_polytope
         type(spot_type) :: here, trial
         type(basis_type) :: faces  !! the unit normals, pointing inwards, of the constraints in hand
         real(dp), allocatable :: lengths(:)  !! of each constraint's normal
-        real(dp), allocatable :: rates(:)
+        real(dp), allocatable :: rates(:), start(:)
         real(dp) :: inset = 1e-13_dp  !! of the faces, relative to the size of x; zero if there is no interior
         real(dp) :: scale = 1  !! of x
         real(dp) :: last_length = 0
@@ -44,7 +45,7 @@ contains
         integer :: k
 
         self%model => model
-        allocate (self%here%x, self%here%gradient, source=x)
+        allocate (self%here%x, self%here%gradient, self%start, source=x)
         allocate (self%here%g(model%form%inequalities), self%lengths(model%form%inequalities), &
             self%rates(model%form%inequalities), source=1.0_dp)
         self%trial = self%here
@@ -146,12 +147,26 @@ contains
             self%steps = self%steps + 1
             call model%report(self%steps, here%x, here%f, here%g, none, step=self%last_length)
             if (self%steps >= self%max_steps) self%status = ITERATION_LIMIT
-            if (largest(here%x) > 1e20_dp) self%status = UNBOUNDED
+            if (has_run_away(self)) self%status = UNBOUNDED
             if (.not. model%tracing) return
             call self%trace%append([real(dp) :: self%cycles, step, kind, constraint - 1, merge(1, 0, at_minimum), &
                 here%f, model%user_point(here%x)])
         end associate
     end subroutine accept
+
+    !> Whether the point has gone far along a ray that meets no face, or the objective as far as it can.
+    logical function has_run_away(self)
+        type(walker_type), intent(inout) :: self
+        real(dp), parameter :: far = 1e20_dp, growth = 1e10_dp  !! beyond any choice of units, and beyond the start
+        real(dp) :: reach
+        integer :: which
+
+        has_run_away = is_overflowing(self%here%x, self%here%f, self%start, self%model%form%lower, &
+            self%model%form%upper)
+        if (has_run_away .or. largest(self%here%x) <= max(far, growth*largest(self%start))) return
+        call self%nearest(self%here%x - self%start, which, reach)
+        has_run_away = which == 0
+    end function has_run_away
 
     pure logical function is_over(self)
         class(walker_type), intent(in) :: self

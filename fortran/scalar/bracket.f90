@@ -5,7 +5,9 @@ module pysumt_bracket
     use pysumt_status, only: RUNNING, UNBOUNDED, UNDEFINED
     implicit none (type, external)
     private
-    public :: find_defined_point, find_bracket, size_of
+    public :: find_defined_point, find_bracket, size_of, is_far, absurd
+
+    real(dp), parameter :: absurd = -1e250_dp  !! no model means a value this low, and it will soon overflow
 
 contains
 
@@ -15,6 +17,14 @@ contains
 
         size_of = merge(abs(x), 1.0_dp, x /= 0)
     end function size_of
+
+    !> Whether x has gone further from the start than any choice of units explains.
+    pure logical function is_far(x, start)
+        real(dp), intent(in) :: x, start
+        real(dp), parameter :: growth = 1e30_dp
+
+        is_far = abs(x) > growth*max(1.0_dp, abs(start))
+    end function is_far
 
     !> Tries x, and then points that halve a finite interval ever more finely, or spread out from x.
     subroutine find_defined_point(f, x, fx, status)
@@ -72,7 +82,7 @@ contains
             x(2) = x(side)
             values(2) = values(side)
             call f%report(x(2), values(2), f%lower, f%upper)
-            if (abs(x(2)) > 1e30_dp*max(1.0_dp, abs(start)) .or. values(2) < -1e250_dp) status = UNBOUNDED
+            if (f%is_open(step) .and. (is_far(x(2), start) .or. values(2) < absurd)) status = UNBOUNDED
             if (status /= RUNNING) return
             call probe(side, step)
         end do

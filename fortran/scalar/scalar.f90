@@ -1,12 +1,12 @@
 !> Minimizes a function of one variable by any of the scalar methods.
 module pysumt_scalar
-    use pysumt_bracket, only: find_bracket, find_defined_point, size_of
+    use pysumt_bracket, only: absurd, find_bracket, find_defined_point, size_of
     use pysumt_interpolation, only: golden_ratio, interpolate
     use pysumt_kinds, only: dp, infinity, is_finite, not_a_number
     use pysumt_scalar_function, only: scalar_function_type
     use pysumt_scalar_newton, only: NEWTON, step_to_zero_slope
     use pysumt_sectioning, only: DICHOTOMY, EQUAL_DIVISION, section
-    use pysumt_status, only: CONVERGED, RUNNING, STALLED, UNDEFINED
+    use pysumt_status, only: CONVERGED, RUNNING, STALLED, UNBOUNDED, UNDEFINED
     implicit none (type, external)
     private
     public :: scalar_solver_type, scalar_names
@@ -162,18 +162,22 @@ contains
     end function limit
 
     !> An undefined point can pose as a wall with lower values behind it. So x must be lower than its neighbours,
-    !> and still give the value that it gave.
+    !> and still give the value that it gave. Where the wall is overflow, the function was still falling.
     subroutine confirm(f, x, fx, accuracy, status)
         class(scalar_function_type), intent(inout) :: f
         real(dp), intent(in) :: x, fx, accuracy
         integer, intent(inout) :: status
-        real(dp) :: distance
+        real(dp) :: distance, beside
         integer :: side
 
         if (.not. is_finite(f%value(x))) status = STALLED
         distance = max(4*accuracy, 1e-6_dp*abs(x))
         do side = -1, 1, 2
-            if (f%value(x + side*distance) < fx - 16*epsilon(fx)*abs(fx)) status = STALLED
+            beside = f%value(x + side*distance)
+            if (beside < fx - 16*epsilon(fx)*abs(fx)) status = STALLED
+            if (is_finite(beside) .or. fx > absurd) cycle
+            if (x + side*distance < f%lower .or. x + side*distance > f%upper) cycle
+            status = merge(UNBOUNDED, STALLED, f%is_open(real(side, dp)))
         end do
     end subroutine confirm
 

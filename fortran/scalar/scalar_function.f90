@@ -21,7 +21,7 @@ module pysumt_scalar_function
     contains
         procedure(evaluate_interface), deferred :: evaluate
         procedure :: progress
-        procedure, non_overridable :: value, derivative, report, halted
+        procedure, non_overridable :: value, derivative, report, halted, is_open
     end type scalar_function_type
 
     abstract interface
@@ -48,6 +48,14 @@ contains
 
         halted = self%status /= RUNNING
     end function halted
+
+    !> Whether no bound lies in a direction. Only there can the function be called unbounded.
+    pure logical function is_open(self, direction)
+        class(scalar_function_type), intent(in) :: self
+        real(dp), intent(in) :: direction
+
+        is_open = .not. is_finite(merge(self%upper, self%lower, direction > 0))
+    end function is_open
 
     !> Infinite outside the bounds, where the function is not finite, and after a halt.
     real(dp) function value(self, x) result(f)

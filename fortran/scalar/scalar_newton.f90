@@ -3,6 +3,7 @@
 !>
 !> Two safeguards are ours: a negative second derivative is reflected, and a step to an undefined point is halved.
 module pysumt_scalar_newton
+    use pysumt_bracket, only: is_far
     use pysumt_kinds, only: dp, is_finite, not_a_number
     use pysumt_scalar_function, only: scalar_function_type
     use pysumt_status, only: CONVERGED, ITERATION_LIMIT, STALLED, UNBOUNDED, UNDEFINED
@@ -29,9 +30,10 @@ contains
         real(dp), intent(in) :: earlier, x_tolerance, f_tolerance, delta
         integer, intent(out) :: status
         type(point_type) :: here, last
-        real(dp) :: step, next
+        real(dp) :: start, step, next
         integer :: halving
 
+        start = x
         here = point_type(x, f%value(x))
         fx = here%f
         status = UNDEFINED
@@ -62,11 +64,12 @@ contains
             fx = here%f
             call f%report(x, fx, f%lower, f%upper)
             status = UNBOUNDED
-            if (abs(x) > 1e30_dp .and. fx == f%best) return
+            if (f%is_open(x - start) .and. is_far(x, start) .and. fx == f%best) return
             if (abs(x - last%x) > max(x_tolerance, 4*spacing(x)) .and. abs(last%slope) > last%blur) cycle
             if (merge(abs(last%slope), abs(fx - last%f), method == TANGENTS) > f_tolerance .and. x /= last%x) cycle
-            ! A bound that cut the step short holds a minimum whatever the curvature.
-            status = merge(CONVERGED, STALLED, last%curvature >= 0 .or. (x /= last%x + step .and. halving == 1))
+            ! A bound that cut short a step down holds a minimum whatever the curvature. The secant may step up.
+            status = merge(CONVERGED, STALLED, last%curvature >= 0 &
+                           .or. (x /= last%x + step .and. halving == 1 .and. .not. step*last%slope > 0))
             return
         end do
     end subroutine step_to_zero_slope
