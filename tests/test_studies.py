@@ -149,7 +149,7 @@ def test_hillearys_mean_keeps_failures_and_drops_fixed_counts():
         return {"paper_table": table, "method": "complex a", "reached": reached, "reached_1966": True, **counts}
 
     runs = [run("Ib", 100, True), run("X", 900, False), {**run("VIIa", 100, True), "reached_1966": None}]
-    assert "3.00 times his, as a geometric mean of 4" in hilleary._on_method("Complex", runs)[0]
+    assert "3.00 times his, as the geometric mean of 4 ratios" in hilleary._on_method("Complex", runs)[0]
 
 
 def test_horlas_figures_have_the_digits_that_he_prints():

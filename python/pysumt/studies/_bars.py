@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 _GROUP_WIDTH = 0.84
 #: The paper's bars are hatched in the colour of ours.
-_THEIRS = {"facecolor": "white", "hatch": "/////", "linewidth": 0.8}
+_THEIRS: dict[str, Any] = {"facecolor": "white", "hatch": "/////", "linewidth": 0.8}
 
 
 class Bar(NamedTuple):

@@ -18,7 +18,7 @@ import numpy as np
 
 from .._tools.table import Table, as_csv
 
-#: SUMT's counts per search move by a few per cent with the rounding of another machine's BLAS. No verdict rests on less.
+#: SUMT's counts per search move by a few per cent with the rounding of another BLAS. No verdict rests on less.
 _TOO_CLOSE = 0.05
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white; margin: 2rem auto;

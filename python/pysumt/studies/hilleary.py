@@ -170,7 +170,8 @@ def _on_method(title: str, rows: list[Row]) -> list[str]:
         f"{title} meets his criterion of accuracy in {sum(row['reached'] for row in by_criterion)} of "
         f"{len(by_criterion)} runs, where he met it in {sum(row['reached_1966'] for row in by_criterion)}. In the "
         f"tables without one, it is as low as his printed f in {sum(row['reached'] for row in by_value)} of "
-        f"{len(by_value)}. Its counts are {geometric_mean(ratios):.2f} times his, as a geometric mean of {len(ratios)}.",
+        f"{len(by_value)}. Its counts are {geometric_mean(ratios):.2f} times his, as the geometric mean of "
+        f"{len(ratios)} ratios.",
         f"{title} takes more than twice his count in {', '.join(over) or 'no run'}.",
     ]
 
@@ -238,8 +239,8 @@ def run() -> Report:
                 "Tables VIb, VIIa to VIIc and IXb have no criterion of accuracy. There a run is stopped where his was, "
                 "and has reached if its f is as low as his, to his digits; without a run of his, as low as the table's "
                 "highest. The means keep failed runs, his and ours, and leave out VIIa and VIIb, which fix the count. "
-                f"Error is relative, in f. COBYLA and COBYQA are SciPy's, with at most {_PEER_BUDGET} calls; their best "
-                "point that is feasible to 1e-6 counts. Our Complex runs a and b are the seeds 0 and 1.",
+                f"Error is relative, in f. COBYLA and COBYQA are SciPy's, with at most {_PEER_BUDGET} calls; their "
+                "best point that is feasible to 1e-6 counts. Our Complex runs a and b are the seeds 0 and 1.",
                 7,
             ),
             "defaults": Table("With default options", defaults, digits=3),

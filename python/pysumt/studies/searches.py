@@ -167,7 +167,8 @@ def run() -> Report:
                 figure_9,
                 "Calls are trial points plus n times the gradients, with each search at its default tolerance. Alike "
                 "is with all at 1e-2. With the inverse barrier the metric restarts every n + 1 steps. We stop at "
-                "tol=1e-5; their starts and their stopping rule are not known. Local marks the hexagon's local minimum.",
+                "tol=1e-5; their starts and their stopping rule are not known. Local marks the hexagon's local "
+                "minimum.",
             ),
         },
         [*_on_cost(totals), *_on_figure_9(figure_9)],
