@@ -130,16 +130,17 @@ contains
         end do
     end subroutine multiply
 
-    !> Adds the leading rows, each times its weight, to a vector.
-    pure subroutine add_transposed(self, weights, vector)
+    !> Adds rows from `first` on, each times its weight, to a vector.
+    pure subroutine add_transposed(self, first, weights, vector)
         class(compressed_type), intent(in) :: self
+        integer, intent(in) :: first
         real(dp), intent(in), contiguous :: weights(:)
         real(dp), intent(inout), contiguous :: vector(:)
         integer :: i, k
 
         do i = 1, size(weights)
             if (weights(i) == 0) cycle
-            do k = self%starts(i), self%starts(i + 1) - 1
+            do k = self%starts(first + i - 1), self%starts(first + i) - 1
                 vector(self%columns(k)) = vector(self%columns(k)) + weights(i)*self%values(k)
             end do
         end do

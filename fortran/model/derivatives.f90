@@ -1,5 +1,6 @@
 !> First derivatives, whether the user gave them or they are differenced.
 module pysumt_derivatives
+    use pysumt_compressed, only: compressed_type
     use pysumt_dense_jacobian, only: dense_jacobian_type
     use pysumt_differences, only: estimate
     use pysumt_kinds, only: dp, all_finite, not_a_number
@@ -7,6 +8,7 @@ module pysumt_derivatives
     use pysumt_noise, only: measured_noise
     use pysumt_problem, only: problem_type
     use pysumt_products, only: add_columns
+    use pysumt_sparse_jacobian, only: sparse_jacobian_type
     use pysumt_status, only: OUT_OF_MEMORY
     implicit none (type, external)
     private
@@ -65,6 +67,8 @@ contains
         integer, intent(in) :: which
         real(dp), intent(in), contiguous :: full(:)
         real(dp), allocatable :: of_all(:, :)
+        type(compressed_type) :: given
+        logical :: valid, failed
         integer :: i
 
         associate (first => model%form%blocks(which)%first, last => model%form%blocks(which)%last, &
@@ -82,6 +86,12 @@ contains
                     if (.not. scales%has_units .and. scales%rows(i) == 1) cycle
                     jacobian%gradients(:, i) = jacobian%gradients(:, i)*scales%x*scales%rows(i)
                 end do
+            type is (sparse_jacobian_type)
+                if (last < first) return
+                call model%calls%sparse_jacobian(which, full, given, valid)
+                if (.not. valid) given = compressed_type([1, 2], model%form%free(:1), [not_a_number])
+                call jacobian%take_rows(first, given, failed, scales%x, scales%rows)
+                if (failed) call model%calls%halt(OUT_OF_MEMORY)
             end select
         end associate
     end subroutine given_jacobian
@@ -128,13 +138,15 @@ contains
         real(dp), intent(in), contiguous :: x(:), row_multipliers(:)
         real(dp), intent(out), contiguous :: gradient(:)
         real(dp), allocatable :: columns(:, :)
+        type(compressed_type) :: given
         real(dp) :: full(size(gradient))
+        logical :: valid
         integer :: k
 
         full = model%user_point(x)
         call model%calls%gradient(full, gradient)
         if (allocated(problem%sparse_linear)) then
-            call problem%sparse_linear%add_transposed(-row_multipliers(:model%form%linear_rows), gradient)
+            call problem%sparse_linear%add_transposed(1, -row_multipliers(:model%form%linear_rows), gradient)
         else
             do k = 1, model%form%linear_rows
                 gradient = gradient - row_multipliers(k)*problem%linear(:, k)
@@ -142,9 +154,14 @@ contains
         end if
         do k = 1, size(model%form%blocks)
             associate (weights => -row_multipliers(model%form%blocks(k)%first:model%form%blocks(k)%last))
-                call whole_jacobian(model, k, full, columns)
-                if (model%halted()) return
-                call add_columns(columns, weights, gradient)
+                select type (jacobian => model%jacobian)
+                type is (dense_jacobian_type)
+                    call whole_jacobian(model, k, full, columns)
+                    if (.not. model%halted()) call add_columns(columns, weights, gradient)
+                class default
+                    call model%calls%sparse_jacobian(k, full, given, valid)
+                    if (valid) call given%add_transposed(1, weights, gradient)
+                end select
             end associate
         end do
     end subroutine lagrangian_gradient

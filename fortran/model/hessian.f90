@@ -8,7 +8,7 @@ module pysumt_hessian
     use pysumt_stencil, only: axis_steps, inward_direction
     implicit none (type, external)
     private
-    public :: dense_hessian, add_outer_products, user_weights, gradient_step, sample_gradient
+    public :: dense_hessian, add_outer_products, user_weights, gradient_step, inward_steps, sample_gradient
 
 contains
 
@@ -112,6 +112,21 @@ contains
         if (.not. model%form%exact_first) gradient_step = sqrt(model%precision%noise()/model%precision%relative_step())
     end function gradient_step
 
+    !> A step along each axis, of about `relative` times the variable's size, towards the farther bound. All may be
+    !> taken at once. Beside a bound a function may have a pole, so there the step is shorter.
+    pure function inward_steps(model, x, relative) result(steps)
+        type(model_type), intent(in) :: model
+        real(dp), intent(in) :: x(:), relative
+        real(dp), parameter :: of_distance = 1e-2_dp, shortest = 1e-3_dp  !! to the bound; of the usual step
+        real(dp) :: steps(size(x))
+
+        call axis_steps(model, x, relative, steps)
+        associate (above => x - model%form%lower, below => model%form%upper - x)
+            steps = sign(min(steps, max(of_distance*min(above, below), shortest*steps, spacing(x))), &
+                         merge(1.0_dp, -1.0_dp, below >= above))
+        end associate
+    end function inward_steps
+
     !> The gradient of f_weight f plus the nonlinear rows times their weights. False if the point is outside, or the
     !> gradient is not defined there. The Jacobian may be left at the point.
     logical function sample_gradient(model, point, f_weight, weights, gradient) result(good)
@@ -125,7 +140,9 @@ contains
         gradient = 0
         good = model%within_bounds(point)
         if (good .and. f_weight /= 0) then
-            call model%constraints(point, g, h, good)
+            if (any(model%guards%held(model%form%last_bound + 1:)) .or. .not. model%form%exact_first) then
+                call model%constraints(point, g, h, good)
+            end if
             if (good) call take_derivatives(model, point, good, gradient)
             gradient = f_weight*gradient
         else if (good) then

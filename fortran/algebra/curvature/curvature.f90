@@ -3,22 +3,30 @@ module pysumt_curvature
     use pysumt_curvature_part, only: estimate_type
     use pysumt_given_part, only: given_type
     use pysumt_kinds, only: dp, all_finite, largest
+    use pysumt_limited_memory, only: limited_memory_type
     use pysumt_model, only: model_type
+    use pysumt_sparse_given, only: sparse_given_type
     implicit none (type, external)
     private
     public :: curvature_type
 
+    !> Steps on a limited-memory estimate, after which the Hessian is searched for a sparse pattern. By then the point
+    !> has left any zeros of the start, and an easy problem has shown itself to be one.
+    integer, parameter :: steps_before_survey = 4
+
     type :: curvature_type
         !> The terms, which a Newton system may read. One that is `with_` the sum belongs to the last `evaluate`.
         class(given_type), allocatable :: given
-        class(estimate_type), allocatable :: estimate  !! not allocated if the user gave every Hessian
+        class(estimate_type), allocatable :: estimate  !! not allocated if the user gave every Hessian as a matrix
         logical :: with_given = .false., with_estimate = .false.
         logical, private :: differenced = .false.  !! whether the missing parts are differenced, not estimated
+        logical, private :: coloured = .false.  !! whether that is so for good, because their pattern is sparse
+        integer, private :: steps = 0
         real(dp), allocatable, private :: weights(:), change(:), step(:)
     contains
         procedure, non_overridable :: reset, use_differences, affords_differences
         procedure, non_overridable :: evaluate, evaluate_rows, clear, before_step, after_step
-        procedure, non_overridable :: add_product, diagonal, add_to
+        procedure, non_overridable :: add_product, diagonal, add_to, has_operator, add_operator_error
     end type curvature_type
 
 contains
@@ -37,8 +45,9 @@ contains
         type(model_type), intent(in) :: model
         integer, parameter :: most_gradients = 200, most_without = 30  !! variables: some hundreds of calls a step
 
-        affords_differences = model%form%exact_second &
-                              .or. model%form%n <= merge(most_gradients, most_without, model%form%exact_first)
+        affords_differences = model%form%exact_second .or. self%coloured
+        if (affords_differences .or. self%has_operator()) return
+        affords_differences = model%form%n <= merge(most_gradients, most_without, model%form%exact_first)
     end function affords_differences
 
     !> From now on, differences the missing parts if that is `wanted` and can be afforded, or else estimates them.
@@ -47,7 +56,8 @@ contains
         type(model_type), intent(in) :: model
         logical, intent(in) :: wanted
 
-        self%differenced = wanted .and. allocated(self%estimate) .and. self%affords_differences(model)
+        self%differenced = self%coloured .or. (wanted .and. .not. model%form%exact_second &
+            .and. self%affords_differences(model))
     end subroutine use_differences
 
     !> At x, to which the Jacobian must belong. A part that is not defined there is left out.
@@ -56,10 +66,30 @@ contains
         type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:), z(:), y(:)
 
+        if (self%steps == steps_before_survey) call try_colours(self, model, x)
         self%with_given = self%differenced .or. model%form%has_hessian .or. any(model%form%blocks%has_hessian)
         if (self%with_given) call self%given%evaluate(model, x, 1.0_dp, -z, -y, self%differenced, self%with_given)
         self%with_estimate = allocated(self%estimate) .and. .not. (self%differenced .and. self%with_given)
     end subroutine evaluate
+
+    !> Limited memory takes hundreds of steps where Newton's method takes twenty. So if the missing Hessians prove
+    !> to be sparse, they are differenced from now on.
+    subroutine try_colours(self, model, x)
+        type(curvature_type), intent(inout) :: self
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in), contiguous :: x(:)
+        type(limited_memory_type) :: limited
+
+        self%steps = self%steps + 1
+        if (.not. (same_type_as(self%estimate, limited) .and. model%form%exact_first) .or. self%has_operator()) return
+        select type (given => self%given)
+        type is (sparse_given_type)
+            call given%differences%survey(model, x)
+            self%coloured = given%differences%is_ready()
+            self%differenced = self%coloured
+        end select
+        if (self%coloured) call self%estimate%reset(1.0_dp)
+    end subroutine try_colours
 
     !> As `evaluate`, for the constraints alone and with no estimate. The objective is not called.
     subroutine evaluate_rows(self, model, x, z, y)
@@ -86,16 +116,16 @@ contains
         real(dp), intent(in), contiguous :: old_x(:), old_gradient(:), new_x(:), z(:), y(:)
         integer :: k
 
-        if (.not. allocated(self%estimate)) return
+        if (.not. allocated(self%estimate) .or. self%coloured) return
         associate (form => model%form)
             if (.not. allocated(self%step)) allocate (self%weights(form%rows), self%change(form%n), self%step(form%n))
             call form%row_weights(z, y, self%weights)
             do k = 1, size(form%blocks)
-                if (form%blocks(k)%has_hessian) self%weights(form%blocks(k)%first:form%blocks(k)%last) = 0
+                if (has_matrix(self, model, k)) self%weights(form%blocks(k)%first:form%blocks(k)%last) = 0
             end do
             self%step(:) = new_x - old_x
             self%change(:) = 0
-            if (.not. form%has_hessian) self%change(:) = -old_gradient
+            if (.not. has_matrix(self, model, 0)) self%change(:) = -old_gradient
             call model%jacobian%add_rows(form%linear_rows + 1, self%weights(form%linear_rows + 1:), self%change)
         end associate
     end subroutine before_step
@@ -106,14 +136,54 @@ contains
         type(model_type), intent(in) :: model
         real(dp), intent(in), contiguous :: new_gradient(:)
 
-        if (.not. allocated(self%estimate)) return
-        if (.not. model%form%has_hessian) self%change(:) = self%change + new_gradient
+        if (.not. allocated(self%estimate) .or. self%coloured) return
+        self%steps = self%steps + 1
+        if (.not. has_matrix(self, model, 0)) self%change(:) = self%change + new_gradient
         self%weights(:) = -self%weights
         associate (first => model%form%linear_rows + 1)
             call model%jacobian%add_rows(first, self%weights(first:), self%change)
         end associate
         if (largest(self%step) > 0 .and. all_finite(self%change)) call self%estimate%update(self%step, self%change)
     end subroutine after_step
+
+    !> Whether the user gives a block's Hessian, or for block 0 the objective's, as a matrix.
+    pure logical function has_matrix(self, model, which)
+        type(curvature_type), intent(in) :: self
+        type(model_type), intent(in) :: model
+        integer, intent(in) :: which
+
+        has_matrix = model%form%has_hessian
+        if (which > 0) has_matrix = model%form%blocks(which)%has_hessian
+        select type (given => self%given)
+        type is (sparse_given_type)
+            has_matrix = has_matrix .and. .not. given%by_products(which)
+        end select
+    end function has_matrix
+
+    !> Whether some Hessian is known by its products alone. The estimate then stands in for it in the sum.
+    pure logical function has_operator(self)
+        class(curvature_type), intent(in) :: self
+
+        has_operator = .false.
+        select type (given => self%given)
+        type is (sparse_given_type)
+            has_operator = any(given%by_products)
+        end select
+    end function has_operator
+
+    !> Adds what `add_product` misses by letting the estimate stand in for the user's products.
+    subroutine add_operator_error(self, model, vector, total)
+        class(curvature_type), intent(in) :: self
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in), contiguous :: vector(:)
+        real(dp), intent(inout), contiguous :: total(:)
+
+        select type (given => self%given)
+        type is (sparse_given_type)
+            call given%add_operator_product(model, vector, total)
+        end select
+        call self%estimate%add_product(-vector, total)
+    end subroutine add_operator_error
 
     subroutine add_product(self, vector, total)
         class(curvature_type), intent(in) :: self

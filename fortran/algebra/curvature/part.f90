@@ -14,6 +14,9 @@ module pysumt_curvature_part
 
     !> A positive definite term that learns from the change in the gradient over each step.
     type, abstract, extends(part_type) :: estimate_type
+        !> A form may set this in `update`, and then acts as a bolder estimate that can be indefinite. A solver clears
+        !> it to get the definite one back.
+        logical :: bold = .false.
     contains
         procedure(reset_interface), deferred :: reset
         procedure(update_interface), deferred :: update

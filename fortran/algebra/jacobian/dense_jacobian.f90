@@ -1,5 +1,6 @@
 !> A Jacobian that stores every entry.
 module pysumt_dense_jacobian
+    use pysumt_compressed, only: compressed_type
     use pysumt_jacobian, only: jacobian_type
     use pysumt_kinds, only: dp, all_finite, largest
     use pysumt_products, only: add_columns, add_outer_columns, column_products
@@ -14,7 +15,7 @@ module pysumt_dense_jacobian
         real(dp), allocatable, private :: saved(:, :)
     contains
         procedure :: multiply, add_row, add_rows, add_outer_products, get_row, row_entries, row_norm, column_norms
-        procedure :: is_finite, scale_columns, scale_rows, set_rows, save, restore
+        procedure :: entry_count, is_finite, scale_columns, scale_rows, set_rows, set_entries, save, restore
     end type dense_jacobian_type
 
 contains
@@ -100,6 +101,12 @@ contains
         end do
     end subroutine column_norms
 
+    pure real(dp) function entry_count(self)
+        class(dense_jacobian_type), intent(in) :: self
+
+        entry_count = product(real(shape(self%gradients), dp))
+    end function entry_count
+
     pure logical function is_finite(self)
         class(dense_jacobian_type), intent(in) :: self
         integer :: i
@@ -139,6 +146,16 @@ contains
         self%gradients(:, first:first + size(columns, 2) - 1) = columns
         failed = .false.
     end subroutine set_rows
+
+    subroutine set_entries(self, first, entries, failed)
+        class(dense_jacobian_type), intent(inout) :: self
+        integer, intent(in) :: first
+        type(compressed_type), intent(in) :: entries
+        logical, intent(out) :: failed
+
+        call entries%scatter(self%gradients(:, first:first + entries%row_count() - 1))
+        failed = .false.
+    end subroutine set_entries
 
     subroutine save(self, failed)
         class(dense_jacobian_type), intent(inout) :: self

@@ -1,5 +1,6 @@
 !> The gradients of the constraint rows, as operations. How they are stored is up to each form.
 module pysumt_jacobian
+    use pysumt_compressed, only: compressed_type
     use pysumt_kinds, only: dp
     implicit none (type, external)
     private
@@ -15,9 +16,11 @@ module pysumt_jacobian
         procedure(row_entries_interface), deferred :: row_entries
         procedure(row_norm_interface), deferred :: row_norm
         procedure(column_norms_interface), deferred :: column_norms
+        procedure(entry_count_interface), deferred :: entry_count
         procedure(is_finite_interface), deferred :: is_finite
         procedure(scale_interface), deferred :: scale_columns, scale_rows
         procedure(set_rows_interface), deferred :: set_rows
+        procedure(set_entries_interface), deferred :: set_entries
         procedure(keep_interface), deferred :: save, restore
     end type jacobian_type
 
@@ -97,6 +100,13 @@ module pysumt_jacobian
             real(dp), intent(out), contiguous :: norms(:)
         end subroutine column_norms_interface
 
+        !> How many are stored. It changes only when the pattern has grown.
+        pure real(dp) function entry_count_interface(self)
+            import :: dp, jacobian_type
+            implicit none (type, external)
+            class(jacobian_type), intent(in) :: self
+        end function entry_count_interface
+
         !> Of the nonlinear rows.
         pure logical function is_finite_interface(self)
             import :: jacobian_type
@@ -120,6 +130,16 @@ module pysumt_jacobian
             real(dp), intent(in), contiguous :: columns(:, :)
             logical, intent(out) :: failed  !! whether memory ran out
         end subroutine set_rows_interface
+
+        !> As `set_rows`, from compressed rows.
+        subroutine set_entries_interface(self, first, entries, failed)
+            import :: compressed_type, jacobian_type
+            implicit none (type, external)
+            class(jacobian_type), intent(inout) :: self
+            integer, intent(in) :: first
+            type(compressed_type), intent(in) :: entries
+            logical, intent(out) :: failed
+        end subroutine set_entries_interface
 
         !> `save` keeps a copy of the nonlinear rows, and `restore` brings it back, any number of times.
         subroutine keep_interface(self, failed)

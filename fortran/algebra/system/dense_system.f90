@@ -87,7 +87,7 @@ contains
         integer :: negative
 
         call assemble(self%order, self%factors)
-        call factor_symmetric(model, self%order, self%order, self%factors, self%pivots, negative)
+        call factor_symmetric(self%order, self%order, self%factors, self%pivots, negative, model)
         inertia = merge(RIGHT_INERTIA, NOT_CONVEX, negative == self%order - model%form%n)
         ! Only rounding, in dependent rows, can give too few negative eigenvalues.
         if (negative >= 0 .and. negative < self%order - model%form%n) inertia = DEPENDENT_ROWS

@@ -135,7 +135,17 @@ contains
         logical, intent(in) :: refined
 
         call substitute(self, model, self%a, self%b, self%c, move)
-        if (.not. (refined .and. self%needs_refinement)) return
+        if (refined .and. self%needs_refinement) call refine(self, model, curvature, move)
+        if (.not. (refined .and. curvature%with_given .and. curvature%with_estimate)) return
+        if (model%form%exact_second .and. curvature%has_operator()) call follow_products(self, model, curvature, move)
+    end subroutine solve
+
+    subroutine refine(self, model, curvature, move)
+        class(newton_system_type), intent(inout) :: self
+        type(model_type), intent(inout) :: model
+        type(curvature_type), intent(in) :: curvature
+        type(move_type), intent(inout) :: move
+
         associate (error => self%error, correction => self%correction)
             error%x(:) = self%shift*move%x - self%a
             call curvature%add_product(move%x, error%x)
@@ -148,7 +158,65 @@ contains
             call substitute(self, model, error%x, error%z, error%y, correction)
             if (all_finite(correction%x)) call move%add_multiple(1.0_dp, correction)
         end associate
-    end subroutine solve
+    end subroutine refine
+
+    !> The factors hold an estimate in place of a Hessian that is known by its products. They precondition conjugate
+    !> gradients, which carry the move towards the true Newton step and keep to the linearized constraints (Gould,
+    !> Hribar and Nocedal 2001). Negative curvature ends them, and a move that no longer descends is undone.
+    subroutine follow_products(self, model, curvature, move)
+        class(newton_system_type), intent(inout) :: self
+        type(model_type), intent(inout) :: model
+        type(curvature_type), intent(in) :: curvature
+        type(move_type), intent(inout) :: move
+        real(dp), parameter :: enough = 1e-3_dp  !! fall in the squared residual, for a step of about two good digits
+        integer, parameter :: most_products = 250  !! after which a new point is worth more than a better step
+        type(move_type) :: first
+        real(dp), dimension(model%form%n) :: residual, preconditioned_image, image
+        real(dp) :: no_b(size(self%b)), no_c(size(self%c)), size_now, size_before, goal, bend
+        integer :: pass
+
+        first = move
+        no_b = 0
+        no_c = 0
+        residual = 0
+        call curvature%add_operator_error(model, -move%x, residual)
+        image = 0
+        call curvature%estimate%add_product(move%x, image)
+        goal = enough*dot_product(move%x, image)
+        size_before = 0
+        associate (direction => self%error, preconditioned => self%correction)
+            do pass = 1, min(most_products, model%form%n/2)
+                call substitute(self, model, residual, no_b, no_c, preconditioned)
+                size_now = dot_product(residual, preconditioned%x)
+                if (.not. size_now > goal) exit
+                if (pass == 1) then
+                    call direction%copy_variables(preconditioned)
+                    preconditioned_image = residual
+                else
+                    call preconditioned%add_multiple(size_now/size_before, direction)
+                    call direction%copy_variables(preconditioned)
+                    preconditioned_image = residual + size_now/size_before*preconditioned_image
+                end if
+                image = preconditioned_image
+                call curvature%add_operator_error(model, direction%x, image)
+                bend = dot_product(direction%x, image)
+                if (.not. bend > 0) exit
+                call move%add_multiple(size_now/bend, direction)
+                residual = residual - size_now/bend*image
+                size_before = size_now
+            end do
+        end associate
+        if (descent(first) > 0 .and. .not. descent(move) > 0) call move%copy_variables(first)
+
+    contains
+
+        pure real(dp) function descent(along)
+            type(move_type), intent(in) :: along
+
+            descent = dot_product(self%a, along%x) + sum(self%b*along%s/self%d)
+        end function descent
+
+    end subroutine follow_products
 
     !> As `solve`, for r = 0 and without refinement, at a point with the given gradient, g and variables; `a` is not
     !> used. A condensed inequality whose slack is its value drops out of the right side, which spares a pass over

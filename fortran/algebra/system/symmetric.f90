@@ -14,11 +14,11 @@ module pysumt_symmetric
 contains
 
     !> The factors are stored as LAPACK's dsytrf stores them. `negative` is -1 if the matrix is singular.
-    subroutine factor_symmetric(model, n, stride, a, pivots, negative)
-        type(model_type), intent(inout) :: model
+    subroutine factor_symmetric(n, stride, a, pivots, negative, model)
         integer, intent(in) :: n, stride
         real(dp), intent(inout) :: a(stride, n)
         integer, intent(out) :: pivots(n), negative
+        type(model_type), intent(inout), optional :: model  !! to be polled
         real(dp), allocatable :: work(:, :)
         integer :: k, done, info
 
@@ -29,6 +29,7 @@ contains
             call dlasyf("L", n - k + 1, panel, done, a(k, k), stride, pivots(k), work, n, info)
             pivots(k:k + done - 1) = pivots(k:k + done - 1) + sign(k - 1, pivots(k:k + done - 1))
             k = k + done
+            if (.not. present(model)) cycle
             call model%poll()
             if (model%halted()) return
         end do
