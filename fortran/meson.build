@@ -2,6 +2,7 @@ library_sources = []
 subdir('base')
 subdir('sparse')
 subdir('model')
+subdir('model/coloured')
 subdir('algebra')
 subdir('searches')
 subdir('scalar')

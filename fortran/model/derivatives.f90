@@ -1,5 +1,6 @@
 !> First derivatives, whether the user gave them or they are differenced.
 module pysumt_derivatives
+    use pysumt_coloured_differences, only: coloured_jacobians
     use pysumt_compressed, only: compressed_type
     use pysumt_dense_jacobian, only: dense_jacobian_type
     use pysumt_differences, only: estimate
@@ -35,11 +36,12 @@ contains
             if (model%form%blocks(k)%has_jacobian) call given_jacobian(model, k, full)
         end do
         if (model%calls%is_single_precision()) call model%precision%assume_single()
+        if (any(model%form%blocks%is_coloured)) call differenced_in_groups(model, x)
         if (present(gradient) .and. .not. model%form%has_gradient) then
             call model%calls%count_gradient()
             call estimate(model, x, gradient)
         else
-            if (.not. all(model%form%blocks%has_jacobian)) call estimate(model, x)
+            if (.not. all(model%form%blocks%has_jacobian .or. model%form%blocks%is_coloured)) call estimate(model, x)
             if (present(gradient)) call given_gradient(model, full, gradient)
         end if
         defined = .not. model%halted() .and. model%jacobian%is_finite()
@@ -68,7 +70,7 @@ contains
         real(dp), intent(in), contiguous :: full(:)
         real(dp), allocatable :: of_all(:, :)
         type(compressed_type) :: given
-        logical :: valid, failed
+        logical :: valid
         integer :: i
 
         associate (first => model%form%blocks(which)%first, last => model%form%blocks(which)%last, &
@@ -90,11 +92,47 @@ contains
                 if (last < first) return
                 call model%calls%sparse_jacobian(which, full, given, valid)
                 if (.not. valid) given = compressed_type([1, 2], model%form%free(:1), [not_a_number])
-                call jacobian%take_rows(first, given, failed, scales%x, scales%rows)
-                if (failed) call model%calls%halt(OUT_OF_MEMORY)
+                call take_rows(model, which, given)
             end select
         end associate
     end subroutine given_jacobian
+
+    subroutine differenced_in_groups(model, x)
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in), contiguous :: x(:)
+        type(compressed_type) :: matrices(size(model%form%blocks))
+        integer :: k
+
+        call coloured_jacobians(model, x, matrices)
+        do k = 1, size(matrices)
+            if (model%halted() .or. .not. model%form%blocks(k)%is_coloured) cycle
+            call take_rows(model, k, matrices(k))
+        end do
+    end subroutine differenced_in_groups
+
+    !> Puts a block's Jacobian, in the user's terms and compressed, into ours.
+    subroutine take_rows(model, which, given)
+        type(model_type), intent(inout) :: model
+        integer, intent(in) :: which
+        type(compressed_type), intent(in) :: given
+        real(dp) :: row(model%form%variables)
+        logical :: failed
+        integer :: i
+
+        associate (first => model%form%blocks(which)%first, scales => model%scales)
+            select type (jacobian => model%jacobian)
+            type is (sparse_jacobian_type)
+                call jacobian%take_rows(first, given, failed, scales%x, scales%rows)
+                if (failed) call model%calls%halt(OUT_OF_MEMORY)
+            type is (dense_jacobian_type)
+                do i = 1, given%row_count()
+                    row = 0
+                    call given%add_transposed(i, [scales%rows(first + i - 1)], row)
+                    jacobian%gradients(:, first + i - 1) = row(model%form%free)*scales%x
+                end do
+            end select
+        end associate
+    end subroutine take_rows
 
     !> A block's dense Jacobian as the user gives it. It is left unallocated if memory ran out.
     subroutine whole_jacobian(model, which, full, columns)

@@ -27,7 +27,8 @@ contains
         associate (form => model%form)
             allocate (self%missing(form%linear_rows + 1:form%rows))
             do k = 1, size(form%blocks)
-                self%missing(form%blocks(k)%first:form%blocks(k)%last) = .not. form%blocks(k)%has_jacobian
+                self%missing(form%blocks(k)%first:form%blocks(k)%last) = &
+                    .not. (form%blocks(k)%has_jacobian .or. form%blocks(k)%is_coloured)
             end do
             k = size(self%missing)
             allocate (self%base(0:k), self%near(0:k), self%far(0:k), self%slope(0:k), self%bend(0:k), &

@@ -4,6 +4,7 @@
 !> bounds, then those of the linear rows, then the nonlinear ones. h lists linear equalities, then nonlinear ones.
 !> Anyone may read a form. Only `arrange` and `rescale` write to it.
 module pysumt_form
+    use pysumt_groups, only: groups_type, is_coloured
     use pysumt_kinds, only: dp, is_finite
     use pysumt_problem, only: problem_type
     implicit none (type, external)
@@ -14,6 +15,7 @@ module pysumt_form
     type :: span_type
         integer :: first = 1, last = 0
         logical :: has_jacobian = .false., has_hessian = .false.
+        logical :: is_coloured = .false.  !! whether its Jacobian is differenced in groups, from a pattern
     end type span_type
 
     type :: form_type
@@ -32,6 +34,7 @@ module pysumt_form
         real(dp), allocatable :: equality_limit(:)
         real(dp), allocatable :: offset(:)  !! what the fixed variables add to each linear row
         type(span_type), allocatable :: blocks(:)
+        type(groups_type) :: groups  !! empty unless a block is coloured
         logical :: has_gradient = .false., has_hessian = .false.  !! of the objective
         logical :: exact_first = .false.  !! whether the user gave every first derivative
         logical :: exact_second = .false.  !! and every second derivative
@@ -46,7 +49,7 @@ contains
 
     subroutine arrange(self, problem, failed)
         class(form_type), intent(out) :: self
-        class(problem_type), intent(in) :: problem
+        class(problem_type), intent(inout), target :: problem
         logical, intent(out) :: failed  !! whether memory ran out
         integer :: i, k, failure
 
@@ -76,7 +79,8 @@ contains
         k = self%linear_rows
         do i = 1, size(problem%blocks)
             associate (block => problem%blocks(i))
-                self%blocks(i) = span_type(k + 1, k + block%rows, block%has_jacobian, block%has_hessian)
+                self%blocks(i) = span_type(k + 1, k + block%rows, block%has_jacobian, block%has_hessian, &
+                    is_coloured(block))
                 k = k + block%rows
             end associate
         end do
@@ -84,6 +88,7 @@ contains
         self%has_hessian = problem%has_hessian
         self%exact_first = problem%has_gradient .and. all(problem%blocks%has_jacobian)
         self%exact_second = problem%has_hessian .and. all(problem%blocks%has_hessian)
+        if (any(self%blocks%is_coloured)) call self%groups%arrange(problem, self%places(), failed)
     end subroutine arrange
 
     pure integer function count_limits(lower, upper)
