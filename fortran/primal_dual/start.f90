@@ -2,6 +2,7 @@
 module pysumt_start
     use pysumt_derivatives, only: take_derivatives
     use pysumt_first_point, only: settle_start
+    use pysumt_forms, only: choose_forms
     use pysumt_iterate, only: iterate_type
     use pysumt_kinds, only: dp, is_finite, largest
     use pysumt_model, only: model_type
@@ -66,6 +67,9 @@ contains
                 call settle_start(model, point%x, point%g, point%h, push, defined)
                 if (.not. defined) return
                 call scale_functions(model, point%x, point%g, point%h, 1.0_dp, 10.0_dp)
+                if (.not. allocated(work%system)) then
+                    call choose_forms(model, point%x, .false., work%curvature, work%system)
+                end if
                 call restore(work, model, 0.0_dp, status, wanted=model%guards%asked)
                 if (status /= RUNNING) return
                 call model%guards%hold(model%guards%held .or. model%guards%asked)
@@ -76,6 +80,8 @@ contains
             status = merge(RUNNING, UNDEFINED, defined)
             if (.not. defined) return
             call scale_functions(model, point%x, point%g, point%h, 1.0_dp, 10.0_dp, point%f, point%gradient)
+            if (.not. allocated(work%system)) call choose_forms(model, point%x, .true., work%curvature, work%system)
+            if (model%halted()) status = UNDEFINED
             call leave_walls(work, model, 0.1_dp*push)
             work%best_violation = huge(1.0_dp)
         end associate

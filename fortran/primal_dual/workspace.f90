@@ -35,7 +35,6 @@ contains
         class(workspace_type), intent(inout) :: self
         type(model_type), intent(inout) :: model
 
-        call choose_forms(model, self%curvature, self%system)
         if (model%halted()) return
         call self%point%reserve(model)
         call self%trial%reserve(model)
