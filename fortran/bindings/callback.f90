@@ -8,13 +8,13 @@ module pysumt_callback
     implicit none (type, external)
     private
     public :: session_type, begin_session, release_interpreter, acquire_interpreter, poll_interpreter
-    public :: callback_type, callback_named, multiply_kept
+    public :: callback_type, callback_named, multiply_kept, call_with_text
 
     !> The state of one entry from Python. Once `failed` is not zero an exception is pending, and no call is made.
     type, bind(c) :: session_type
         type(c_ptr) :: released
         real(c_double) :: next_poll, max_memory
-        integer(c_int) :: failed, single_precision
+        integer(c_int) :: failed, single_precision, tentative
     end type session_type
 
     type :: callback_type
@@ -91,6 +91,15 @@ module pysumt_callback
             real(c_double), intent(in) :: vector(*)
             real(c_double), intent(out) :: values(*)
         end subroutine pysumt_multiply
+
+        subroutine call_with_text(session, python, text, length) bind(c, name="pysumt_call_with_text")
+            import :: c_char, c_int, c_ptr, session_type
+            implicit none (type, external)
+            type(session_type), intent(inout) :: session
+            type(c_ptr), value :: python
+            character(kind=c_char), intent(in) :: text(*)
+            integer(c_int), value :: length
+        end subroutine call_with_text
 
         subroutine pysumt_refuse(session, reason) bind(c)
             import :: c_char, session_type

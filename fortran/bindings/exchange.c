@@ -101,6 +101,17 @@ void pysumt_put_array(PyObject *dict, const char *name, int length, const double
     store(dict, name, length, (PyObject *)array);
 }
 
+void pysumt_put_integers(PyObject *dict, const char *name, int length, const int *data, int size, int are_flags)
+{
+    if (PyErr_Occurred()) return;
+    PyArrayObject *array = (PyArrayObject *)PyArray_SimpleNew(1, &(npy_intp){size}, are_flags ? NPY_BOOL : NPY_INTP);
+    for (int k = 0; array && k < size; k++) {
+        if (are_flags) ((npy_bool *)PyArray_DATA(array))[k] = data[k] != 0;
+        else ((npy_intp *)PyArray_DATA(array))[k] = data[k];
+    }
+    store(dict, name, length, (PyObject *)array);
+}
+
 /* The dict under a name, which is made if it is absent. */
 PyObject *pysumt_section(PyObject *dict, const char *name, int length)
 {

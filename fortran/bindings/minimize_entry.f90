@@ -6,6 +6,7 @@ subroutine run_minimize(id)
     use pysumt_direct_options, only: read_direct_options
     use pysumt_feasible_direction_options, only: read_feasible_direction_options
     use pysumt_minimize, only: minimize
+    use pysumt_order, only: OBJECTIVE_FIRST
     use pysumt_primal_dual_options, only: read_primal_dual_options
     use pysumt_python_problem, only: python_problem_type
     use pysumt_request, only: raise_memory_error, request_at, request_type
@@ -43,6 +44,8 @@ subroutine run_minimize(id)
     call options%get("maxfev", solver%max_objective_calls)
     call options%get("maxtime", solver%max_seconds)
     call options%get("trace", solver%trace)
+    call request%get("max_memory", solver%max_memory)
+    if (request%has("objective_first")) solver%call_order = OBJECTIVE_FIRST
 
     release = .false.
     call request%get("release_gil", release)
@@ -55,6 +58,7 @@ subroutine run_minimize(id)
     answer = request%section("answer")
     call answer%put("x", result%x)
     call answer%put("fun", result%f)
+    call answer%put("jac", result%gradient)
     call answer%put("status", result%status)
     call answer%put("nit", result%iterations)
     call answer%put("nfev", result%objective_calls)
@@ -64,6 +68,11 @@ subroutine run_minimize(id)
     call answer%put("optimality", result%optimality)
     call answer%put("multipliers", result%row_multipliers)
     call answer%put("bound_multipliers", result%bound_multipliers)
+    call answer%put("active", result%active_rows)
+    call answer%put("active_bounds", result%active_bounds)
+    if (method == "primal-dual") call answer%put("accuracy", result%accuracy)
+    if (allocated(result%remedies)) call answer%put("remedies", result%remedies)
+    if (result%objective_first) call answer%put("objective_first", .true.)
     if (allocated(result%message)) call answer%put("message", result%message)
     if (allocated(result%figures)) then
         do i = 1, size(result%figures)

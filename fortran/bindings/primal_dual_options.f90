@@ -1,5 +1,6 @@
 !> Builds the default solver from the options that Python has checked.
 module pysumt_primal_dual_options
+    use pysumt_order, only: AS_ASKED, WATCH_ALL
     use pysumt_primal_dual, only: primal_dual_type
     use pysumt_request, only: request_type
     use pysumt_solver, only: solver_type
@@ -18,6 +19,8 @@ contains
         call options%get("warm_x", method%warm_x)
         call options%get("warm_rows", method%warm_rows)
         call options%get("warm_bounds", method%warm_bounds)
+        ! Python turns a true objective_first into the order of that name, and a false one leaves nothing to watch for.
+        method%call_order = merge(AS_ASKED, WATCH_ALL, options%has("objective_first"))
         allocate (solver, source=method)
     end subroutine read_primal_dual_options
 

@@ -1,9 +1,9 @@
 !> A problem whose data and functions come from Python.
 module pysumt_python_problem
-    use pysumt_callback, only: begin_session, callback_named, callback_type, multiply_kept, poll_interpreter, &
-        session_type
+    use pysumt_callback, only: begin_session, call_with_text, callback_named, callback_type, multiply_kept, &
+        poll_interpreter, session_type
     use pysumt_kinds, only: dp
-    use pysumt_problem, only: compressed_type, problem_type, progress_type
+    use pysumt_problem, only: batch_type, compressed_type, problem_type, progress_type
     use pysumt_request, only: request_type
     implicit none (type, external)
     private
@@ -18,12 +18,12 @@ module pysumt_python_problem
         type(session_type) :: session
         real(dp), allocatable :: x0(:)
         type(functions_type), allocatable :: functions(:)  !! of each block, after the objective's in place 0
-        type(callback_type) :: reporter
+        type(callback_type) :: reporter, log, batches
     contains
         procedure :: load
         procedure :: objective, objective_and_gradient, gradient, hessian
-        procedure :: constraints, jacobian, constraint_hessian, progress, poll
-        procedure :: sparse_jacobian, sparse_hessian, hessian_product
+        procedure :: constraints, jacobian, constraint_hessian, progress, announce, poll
+        procedure :: sparse_jacobian, sparse_hessian, hessian_product, foresee
     end type python_problem_type
 
 contains
@@ -66,7 +66,10 @@ contains
             self%blocks(k)%has_hessian = self%functions(k)%hess%given()
         end do
         self%reporter%python = request%find("progress")
+        self%log%python = request%find("log")
         self%wants_progress = self%reporter%given()
+        self%batches%python = request%find("batch")
+        self%takes_batches = self%batches%given()
     end subroutine load
 
     type(functions_type) function functions_in(request)
@@ -80,6 +83,7 @@ contains
         class(python_problem_type), intent(inout) :: self
 
         self%aborted = self%session%failed /= 0
+        self%session%tentative = 0
         self%single_precision = self%session%single_precision /= 0
     end subroutine note_outcome
 
@@ -88,6 +92,7 @@ contains
         real(dp), intent(in), contiguous :: x(:)
         real(dp), intent(out) :: f
 
+        self%session%tentative = merge(1, 0, self%tentative)
         f = self%functions(0)%fun%number(self%session, x)
         call note_outcome(self)
     end subroutine objective
@@ -98,6 +103,7 @@ contains
         real(dp), intent(out) :: f
         real(dp), intent(out), contiguous :: values(:)
 
+        self%session%tentative = merge(1, 0, self%tentative)
         call self%functions(0)%fun%pair(self%session, x, f, values)
         call note_outcome(self)
     end subroutine objective_and_gradient
@@ -126,6 +132,7 @@ contains
         real(dp), intent(in), contiguous :: x(:)
         real(dp), intent(out), contiguous :: values(:)
 
+        self%session%tentative = merge(1, 0, self%tentative)
         call self%functions(which)%fun%vector(self%session, x, values)
         call note_outcome(self)
     end subroutine constraints
@@ -187,7 +194,21 @@ contains
         call note_outcome(self)
     end subroutine hessian_product
 
-    !> Python takes one vector, the figures followed by x, and answers 1 to stop.
+    !> Python takes one vector: four flags, the guards and the points.
+    subroutine foresee(self, batch, points, usable)
+        class(python_problem_type), intent(inout) :: self
+        type(batch_type), intent(in) :: batch
+        real(dp), intent(in), contiguous :: points(:, :)
+        logical, intent(out) :: usable(:)
+        real(dp) :: flags(4), answers(size(usable))
+
+        flags = merge(1, 0, [batch%follows, batch%with_objective, batch%with_rows, batch%objective_first])
+        call self%batches%vector(self%session, [flags, batch%lower, batch%upper, points], answers)
+        usable = answers == 1
+        call note_outcome(self)
+    end subroutine foresee
+
+    !> Python takes one vector, the figures followed by x and the gradient, and answers 1 to stop.
     subroutine progress(self, x, state, halt)
         class(python_problem_type), intent(inout) :: self
         real(dp), intent(in), contiguous :: x(:)
@@ -195,9 +216,17 @@ contains
         logical, intent(out) :: halt
 
         halt = self%reporter%number(self%session, [real(state%iteration, dp), real(state%objective_calls, dp), &
-            state%f, state%violation, state%optimality, state%r, state%step, state%dual_bound, x]) == 1
+            state%f, state%violation, state%optimality, state%r, state%step, state%dual_bound, x, state%gradient]) == 1
         call note_outcome(self)
     end subroutine progress
+
+    subroutine announce(self, text)
+        class(python_problem_type), intent(inout) :: self
+        character(*), intent(in) :: text
+
+        if (self%log%given()) call call_with_text(self%session, self%log%python, text, len(text))
+        call note_outcome(self)
+    end subroutine announce
 
     subroutine poll(self)
         class(python_problem_type), intent(inout) :: self

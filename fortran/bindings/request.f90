@@ -20,7 +20,9 @@ module pysumt_request
         procedure, private :: get_real, get_integer, get_logical, get_text, get_vector
         generic :: get => get_real, get_integer, get_logical, get_text, get_vector
         procedure, private :: put_real, put_integer, put_logical, put_text, put_vector, put_matrix, put_table
-        generic :: put => put_real, put_integer, put_logical, put_text, put_vector, put_matrix, put_table
+        procedure, private :: put_integers, put_flags
+        generic :: put => put_real, put_integer, put_logical, put_text, put_vector, put_matrix, put_table, &
+            put_integers, put_flags
     end type request_type
 
     ! allow(assumed-size)
@@ -121,6 +123,15 @@ module pysumt_request
             integer(c_int), value :: rank
             integer(c_intptr_t), intent(in) :: extents(*)
         end subroutine pysumt_put_array
+
+        subroutine pysumt_put_integers(dict, name, length, values, entries, are_flags) bind(c)
+            import :: c_char, c_int, c_ptr
+            implicit none (type, external)
+            type(c_ptr), value :: dict
+            character(kind=c_char), intent(in) :: name(*)
+            integer(c_int), value :: length, entries, are_flags
+            integer(c_int), intent(in) :: values(*)
+        end subroutine pysumt_put_integers
 
         type(c_ptr) function pysumt_section(dict, name, length) bind(c)
             import :: c_char, c_int, c_ptr
@@ -359,6 +370,22 @@ contains
 
         call pysumt_put_array(self%dict, name, len(name), values, 1, shape(values, c_intptr_t))
     end subroutine put_vector
+
+    subroutine put_integers(self, name, values)
+        class(request_type), intent(in) :: self
+        character(*), intent(in) :: name
+        integer, intent(in), contiguous :: values(:)
+
+        call pysumt_put_integers(self%dict, name, len(name), values, size(values), 0)
+    end subroutine put_integers
+
+    subroutine put_flags(self, name, flags)
+        class(request_type), intent(in) :: self
+        character(*), intent(in) :: name
+        logical, intent(in), contiguous :: flags(:)
+
+        call pysumt_put_integers(self%dict, name, len(name), merge(1, 0, flags), size(flags), 1)
+    end subroutine put_flags
 
     !> Each column becomes a row of the NumPy array.
     subroutine put_matrix(self, name, values)

@@ -16,10 +16,11 @@ typedef struct {
     double next_poll, max_memory;
     int failed;
     int single_precision;
+    int tentative; /* whether an error that means "undefined here" gives NaN */
 } Session;
 
-/* From answers.py: they convert an answer that is not a plain array, or raise. */
-static PyObject *coerce, *coerce_matrix;
+/* From answers.py. The last two convert an answer that is not a plain array, or raise. */
+static PyObject *tentatively, *coerce, *coerce_matrix;
 
 static void enter(Session *session)
 {
@@ -36,7 +37,8 @@ void pysumt_begin(Session *session)
 {
     if (!coerce_matrix && pysumt_load_lapack() == 0) {
         PyObject *module = PyImport_ImportModule("pysumt._input.answers");
-        if (module) coerce = PyObject_GetAttrString(module, "coerce");
+        if (module) tentatively = PyObject_GetAttrString(module, "tentatively");
+        if (module && tentatively) coerce = PyObject_GetAttrString(module, "coerce");
         if (module && coerce) coerce_matrix = PyObject_GetAttrString(module, "coerce_matrix");
         Py_XDECREF(module);
     }
@@ -117,18 +119,23 @@ static void take_back(PyObject *vector)
 
 /* `function` is the tuple (callable, args, label). It is called on x, then the weights if there are any, then args.
  * With n < 0, x is passed as a float. */
-static PyObject *call(PyObject *function, int n, const double *x, int m, const double *weights)
+static PyObject *call(Session *session, PyObject *function, int n, const double *x, int m, const double *weights)
 {
     PyObject *args = PyTuple_GET_ITEM(function, 1), *answer = NULL, *stack[STACK_ARGUMENTS], **all = stack;
+    PyObject *callable = PyTuple_GET_ITEM(function, 0);
     Py_ssize_t own = weights ? 2 : 1, count = own + PyTuple_GET_SIZE(args);
     if (PyErr_CheckSignals()) return NULL;
-    if (count > STACK_ARGUMENTS && !(all = PyMem_New(PyObject *, count))) return PyErr_NoMemory();
-    all[0] = n < 0 ? PyFloat_FromDouble(*x) : lend_vector(x, n);
-    if (weights) all[1] = new_vector(weights, m);
-    for (Py_ssize_t i = own; i < count; i++) all[i] = PyTuple_GET_ITEM(args, i - own);
-    if (all[0] && all[own - 1]) answer = PyObject_Vectorcall(PyTuple_GET_ITEM(function, 0), all, count, NULL);
-    if (weights) Py_XDECREF(all[1]);
-    if (all[0]) take_back(all[0]);
+    if (count >= STACK_ARGUMENTS && !(all = PyMem_New(PyObject *, count + 1))) return PyErr_NoMemory();
+    all[0] = callable;
+    all[1] = n < 0 ? PyFloat_FromDouble(*x) : lend_vector(x, n);
+    if (weights) all[2] = new_vector(weights, m);
+    for (Py_ssize_t i = own; i < count; i++) all[i + 1] = PyTuple_GET_ITEM(args, i - own);
+    if (all[1] && all[own]) {
+        answer = session->tentative ? PyObject_Vectorcall(tentatively, all, count + 1, NULL)
+                                    : PyObject_Vectorcall(callable, all + 1, count | PY_VECTORCALL_ARGUMENTS_OFFSET, NULL);
+    }
+    if (weights) Py_XDECREF(all[2]);
+    if (all[1]) take_back(all[1]);
     if (all != stack) PyMem_Free(all);
     return answer;
 }
@@ -186,6 +193,10 @@ static void unpack(Session *session, PyObject *function, PyObject *answer, int r
         *out = PyFloat_AS_DOUBLE(answer);
         return;
     }
+    if (session->tentative && answer == Py_NotImplemented) {
+        for (size_t k = 0; k < (size_t)rows * columns; k++) out[k] = NAN;
+        return;
+    }
     PyObject *label = PyTuple_GET_ITEM(function, 2), *source;
     if (rank == 2) {
         source = matrix_source(session, label, answer, rows, columns, 0);
@@ -203,7 +214,7 @@ void pysumt_call(Session *session, PyObject *function, int n, const double *x, i
 {
     if (session->failed) return;
     enter(session);
-    PyObject *answer = call(function, n, x, m, weights);
+    PyObject *answer = call(session, function, n, x, m, weights);
     if (answer) unpack(session, function, answer, rank, rows, columns, out);
     Py_XDECREF(answer);
     leave(session);
@@ -214,9 +225,11 @@ void pysumt_call_paired(Session *session, PyObject *function, int n, const doubl
 {
     if (session->failed) return;
     enter(session);
-    PyObject *answer = call(function, n, x, 0, NULL), *pair = NULL;
+    PyObject *answer = call(session, function, n, x, 0, NULL), *pair = NULL;
     if (answer && (PyTuple_Check(answer) || PyList_Check(answer)) && PySequence_Fast_GET_SIZE(answer) == 2) {
         pair = PySequence_Tuple(answer);
+    } else if (session->tentative && answer == Py_NotImplemented) {
+        pair = PyTuple_Pack(2, answer, answer);
     } else if (answer) {
         PyErr_Format(PyExc_TypeError, "with jac=True, fun must return a pair (value, gradient), not %.80R", answer);
     }
@@ -234,7 +247,7 @@ int pysumt_call_sparse(Session *session, PyObject *function, int n, const double
 {
     if (session->failed) return 0;
     enter(session);
-    PyObject *label = PyTuple_GET_ITEM(function, 2), *answer = call(function, n, x, m, weights);
+    PyObject *label = PyTuple_GET_ITEM(function, 2), *answer = call(session, function, n, x, m, weights);
     PyObject *source = answer ? matrix_source(session, label, answer, rows, n, keeper != NULL) : NULL;
     int by_products = source && PyCallable_Check(source);
     if (by_products) {
@@ -255,9 +268,17 @@ void pysumt_multiply(Session *session, PyObject *keeper, int n, const double *ve
     if (session->failed) return;
     enter(session);
     PyObject *product = PyMapping_GetItemString(keeper, "product");
-    PyObject *answer = product ? call(product, n, vector, 0, NULL) : NULL;
+    PyObject *answer = product ? call(session, product, n, vector, 0, NULL) : NULL;
     if (answer) unpack(session, product, answer, 1, n, 1, out);
     Py_XDECREF(answer);
     Py_XDECREF(product);
+    leave(session);
+}
+
+void pysumt_call_with_text(Session *session, PyObject *callable, const char *text, int length)
+{
+    if (session->failed) return;
+    enter(session);
+    Py_XDECREF(PyObject_CallFunction(callable, "s#", text, (Py_ssize_t)length));
     leave(session);
 }

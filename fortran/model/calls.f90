@@ -1,105 +1,115 @@
-!> The only place that calls the user's functions. It counts the calls, remembers recent values and enforces the
-!> limits. Everything here is in the user's terms: all the variables, and no scales.
+!> The only way to the user's functions. It counts the calls, remembers recent values, enforces the limits, and keeps
+!> the order that the functions need. Everything here is in the user's terms: all the variables, and no scales.
 !>
 !> Once the run has `halted`, no derivative is called, and each comes back as NaN.
 module pysumt_calls
-    use, intrinsic :: iso_fortran_env, only: int64
     use pysumt_compressed, only: compressed_type
-    use pysumt_kinds, only: dp, infinity, is_finite, not_a_number
+    use pysumt_kinds, only: dp, not_a_number
+    use pysumt_ledger, only: counts_type, ledger_type
     use pysumt_memo, only: memo_type
-    use pysumt_problem, only: problem_type, progress_type
-    use pysumt_status, only: ABORTED, EVALUATION_LIMIT, OUT_OF_MEMORY, RUNNING, STOPPED, TIME_LIMIT
+    use pysumt_order, only: AS_ASKED, GRADIENT_FOLLOWS, OBJECTIVE_FIRST, order_type
+    use pysumt_problem, only: batch_type, problem_type, progress_type
+    use pysumt_status, only: ABORTED, OUT_OF_MEMORY, RUNNING, STOPPED
     implicit none (type, external)
     private
     public :: calls_type, counts_type
 
-    type :: counts_type
-        integer :: objective = 0, gradient = 0, hessian = 0
-    end type counts_type
-
     type :: calls_type
         private
         class(problem_type), pointer :: problem => null()
-        integer :: ending = RUNNING
-        type(counts_type) :: made
-        integer :: max_objective_calls = huge(1)
-        real(dp) :: deadline = infinity
+        type(ledger_type) :: ledger
+        type(order_type) :: order
         type(memo_type) :: objectives, nonlinear_rows
     contains
-        procedure, non_overridable :: connect, limit, lift_limits
-        procedure, non_overridable :: status, halted, halt, poll, counts, count_gradient, remember_latest
+        procedure, non_overridable :: connect, open_account, account, lift_limits, forget
+        procedure, non_overridable :: status, halted, halt, poll, counts, remember_latest
         procedure, non_overridable :: is_single_precision, wants_progress, has_sparse_derivatives
-        procedure, non_overridable :: objective, known_objective, rows, gradient, jacobian, hessian, progress
-        procedure, non_overridable :: sparse_jacobian, sparse_hessian, hessian_product
+        procedure, non_overridable :: needed_order, may_be_stale, test_rows, leave_at, set_tentative
+        procedure, non_overridable :: objective, known_objective, rows, gradient, jacobian, hessian
+        procedure, non_overridable :: count_gradient, note_gradient, known_gradient
+        procedure, non_overridable :: sparse_jacobian, sparse_hessian, hessian_product, progress, announce
+        procedure, non_overridable :: takes_batches, foresee
     end type calls_type
 
 contains
 
     !> Takes on a problem whose arrays are all allocated. x0 lies within its bounds.
-    subroutine connect(self, problem, x0)
+    subroutine connect(self, problem, x0, order)
         class(calls_type), intent(out) :: self
         class(problem_type), intent(inout), target :: problem
         real(dp), intent(in), contiguous :: x0(:)
-        integer :: slot
+        integer, intent(in), optional :: order
+        integer :: slot, kind
         logical :: known
 
         self%problem => problem
+        kind = AS_ASKED
+        if (present(order)) kind = order
+        call self%order%start(kind, problem, x0)
         call self%objectives%start(size(x0), 1 + merge(size(x0), 0, problem%paired))
         call self%nonlinear_rows%start(merge(size(x0), 0, size(problem%blocks) > 0), sum(problem%blocks%rows))
-        if (.not. allocated(problem%start_rows) .or. size(problem%blocks) == 0) return
+        if (.not. allocated(problem%start_rows) .or. size(problem%blocks) == 0 .or. kind == OBJECTIVE_FIRST) return
         call self%nonlinear_rows%look_up(x0, slot, known)
         self%nonlinear_rows%values(:, slot) = problem%start_rows
+        if (self%order%row_watch%is_on) call self%order%row_watch%note_rows(x0, problem%start_rows)
     end subroutine connect
 
-    subroutine limit(self, objective_calls, seconds)
+    !> Takes over the limits, and the calls made so far.
+    subroutine open_account(self, ledger)
         class(calls_type), intent(inout) :: self
-        integer, intent(in) :: objective_calls
-        real(dp), intent(in) :: seconds
+        type(ledger_type), intent(in) :: ledger
 
-        self%max_objective_calls = objective_calls
-        if (is_finite(seconds)) self%deadline = now() + seconds
-    end subroutine limit
+        self%ledger = ledger
+        call self%ledger%resume(.true., merge(1, 0, self%order%kind == OBJECTIVE_FIRST))
+    end subroutine open_account
+
+    pure type(ledger_type) function account(self)
+        class(calls_type), intent(in) :: self
+
+        account = self%ledger
+    end function account
 
     !> Lets a run that has ended take a last look at its point. The limit on objective calls still holds.
     subroutine lift_limits(self)
         class(calls_type), intent(inout) :: self
 
-        self%ending = RUNNING
-        self%deadline = infinity
+        call self%ledger%resume(.false., 0)
     end subroutine lift_limits
 
-    real(dp) function now()
-        integer(int64) :: ticks, rate
+    !> Drops the values remembered, and the counts.
+    subroutine forget(self)
+        class(calls_type), intent(inout) :: self
 
-        call system_clock(ticks, rate)
-        now = real(ticks, dp)/real(rate, dp)
-    end function now
+        call self%objectives%clear()
+        call self%nonlinear_rows%clear()
+        self%ledger = ledger_type()
+    end subroutine forget
 
     !> RUNNING, or why the run has halted.
     pure integer function status(self)
         class(calls_type), intent(in) :: self
 
-        status = self%ending
+        status = self%ledger%ending
     end function status
 
     pure logical function halted(self)
         class(calls_type), intent(in) :: self
 
-        halted = self%ending /= RUNNING
+        halted = self%ledger%ending /= RUNNING
     end function halted
 
     pure subroutine halt(self, status)
         class(calls_type), intent(inout) :: self
         integer, intent(in) :: status
 
-        if (self%ending /= ABORTED) self%ending = status
+        if (self%ledger%ending /= ABORTED) self%ledger%ending = status
     end subroutine halt
 
     !> Notices an interrupt or the deadline.
     subroutine poll(self)
         class(calls_type), intent(inout) :: self
 
-        if (self%ending /= RUNNING) return
+        if (self%ledger%ending /= RUNNING) return
         call self%problem%poll()
         call after_call(self)
     end subroutine poll
@@ -107,24 +117,20 @@ contains
     subroutine after_call(self)
         type(calls_type), intent(inout) :: self
 
-        if (self%problem%aborted) then
-            self%ending = ABORTED
-        else if (self%deadline < infinity .and. self%ending == RUNNING) then
-            if (now() > self%deadline) self%ending = TIME_LIMIT
-        end if
+        call self%ledger%after_call(self%problem%aborted)
     end subroutine after_call
 
     pure type(counts_type) function counts(self)
         class(calls_type), intent(in) :: self
 
-        counts = self%made
+        counts = self%ledger%made
     end function counts
 
     !> Counts a gradient that was differenced.
     pure subroutine count_gradient(self)
         class(calls_type), intent(inout) :: self
 
-        self%made%gradient = self%made%gradient + 1
+        self%ledger%made%gradient = self%ledger%made%gradient + 1
     end subroutine count_gradient
 
     !> Keeps the values at the point last evaluated, however many others follow.
@@ -153,46 +159,71 @@ contains
         has_sparse_derivatives = self%problem%has_sparse_derivatives
     end function has_sparse_derivatives
 
+    !> The order of this run; or if it has halted as OUT_OF_ORDER, of the next.
+    pure integer function needed_order(self)
+        class(calls_type), intent(in) :: self
+
+        needed_order = self%order%needed
+    end function needed_order
+
+    !> Whether one nonlinear row, or else any, has yet to show that it answers to x.
+    pure logical function may_be_stale(self, row)
+        class(calls_type), intent(in) :: self
+        integer, intent(in), optional :: row
+
+        may_be_stale = .not. self%order%row_watch%is_cleared(row)
+    end function may_be_stale
+
+    !> Has the next call of the objective, at the point of the last rows, followed by a test of them.
+    pure subroutine test_rows(self)
+        class(calls_type), intent(inout) :: self
+
+        call self%order%row_watch%hasten()
+    end subroutine test_rows
+
+    !> A framework whose functions share a state reads the solution from that, so its last call must be at x.
+    subroutine leave_at(self, x)
+        class(calls_type), intent(inout) :: self
+        real(dp), intent(in), contiguous :: x(:)
+
+        if (self%order%kind >= GRADIENT_FOLLOWS) call self%order%visit(self%problem, self%ledger, x)
+    end subroutine leave_at
+
+    !> While this is on, a function that fails for want of a value gives NaN, silently.
+    subroutine set_tentative(self, on)
+        class(calls_type), intent(inout) :: self
+        logical, intent(in) :: on
+
+        self%problem%tentative = on
+    end subroutine set_tentative
+
     !> NaN if the limit on calls has been reached, or the function failed.
     real(dp) function objective(self, x, remember) result(f)
         class(calls_type), intent(inout) :: self
         real(dp), intent(in), contiguous :: x(:)
         logical, intent(in) :: remember  !! false for a point that will not be asked for again
+        real(dp) :: answer(1)
         integer :: slot
 
-        f = not_a_number
         if (remember .or. self%problem%paired) then
             call recall_objective(self, x, slot)
-            f = self%objectives%values(1, slot)
-        else if (may_call_objective(self)) then
-            call self%problem%objective(x, f)
-            call after_call(self)
+            answer = self%objectives%values(1, slot)
+        else
+            call self%order%objective(self%problem, self%ledger, x, answer)
         end if
-        if (self%ending == ABORTED) f = not_a_number
+        f = merge(not_a_number, answer(1), self%ledger%ending == ABORTED)
     end function objective
 
     !> The objective if it is remembered at x, and otherwise NaN. No function is called.
-    real(dp) function known_objective(self, x) result(f)
-        class(calls_type), intent(inout) :: self
+    pure real(dp) function known_objective(self, x) result(f)
+        class(calls_type), intent(in) :: self
         real(dp), intent(in), contiguous :: x(:)
         integer :: slot
-        logical :: known
 
-        call self%objectives%look_up(x, slot, known)
-        if (.not. known) self%objectives%values(:, slot) = not_a_number
-        f = self%objectives%values(1, slot)
+        f = not_a_number
+        slot = self%objectives%slot_of(x)
+        if (slot > 0) f = self%objectives%values(1, slot)
     end function known_objective
-
-    logical function may_call_objective(self)
-        type(calls_type), intent(inout) :: self
-
-        may_call_objective = self%made%objective < self%max_objective_calls
-        if (may_call_objective) then
-            self%made%objective = self%made%objective + 1
-        else
-            self%ending = EVALUATION_LIMIT
-        end if
-    end function may_call_objective
 
     subroutine recall_objective(self, x, slot)
         type(calls_type), intent(inout) :: self
@@ -201,17 +232,7 @@ contains
         logical :: known
 
         call self%objectives%look_up(x, slot, known)
-        if (known) return
-        associate (values => self%objectives%values)
-            if (.not. may_call_objective(self)) then
-                values(:, slot) = not_a_number
-            else if (self%problem%paired) then
-                call self%problem%objective_and_gradient(x, values(1, slot), values(2:, slot))
-            else
-                call self%problem%objective(x, values(1, slot))
-            end if
-        end associate
-        call after_call(self)
+        if (.not. known) call self%order%objective(self%problem, self%ledger, x, self%objectives%values(:, slot))
     end subroutine recall_objective
 
     !> The values of all the nonlinear rows.
@@ -220,7 +241,7 @@ contains
         real(dp), intent(in), contiguous :: x(:)
         real(dp), intent(out), contiguous :: values(:)
         logical, intent(in) :: remember
-        integer :: k, slot, done
+        integer :: slot
         logical :: known
 
         if (size(values) == 0) return
@@ -230,14 +251,7 @@ contains
             values = self%nonlinear_rows%values(:, slot)
             return
         end if
-        done = 0
-        do k = 1, size(self%problem%blocks)
-            if (self%ending == ABORTED) exit
-            call self%problem%constraints(k, x, values(done + 1:done + self%problem%blocks(k)%rows))
-            call after_call(self)
-            done = done + self%problem%blocks(k)%rows
-        end do
-        if (self%ending == ABORTED) values = not_a_number
+        call self%order%rows(self%problem, self%ledger, x, values)
         if (remember) self%nonlinear_rows%values(:, slot) = values
     end subroutine rows
 
@@ -247,19 +261,43 @@ contains
         real(dp), intent(out), contiguous :: values(:)
         integer :: slot
 
-        if (self%ending /= RUNNING) then
+        if (self%ledger%ending /= RUNNING) then
             values = not_a_number
-            return
-        end if
-        self%made%gradient = self%made%gradient + 1
-        if (self%problem%paired) then
+        else if (self%problem%paired) then
+            call self%count_gradient()
             call recall_objective(self, x, slot)
             values = self%objectives%values(2:, slot)
+            call self%note_gradient(x, values)
         else
-            call self%problem%gradient(x, values)
-            call after_call(self)
+            call self%order%gradient(self%problem, self%ledger, x)
+            call self%known_gradient(x, values)
         end if
     end subroutine gradient
+
+    !> Keeps a gradient that was differenced, for the callback and the result.
+    pure subroutine note_gradient(self, x, values)
+        class(calls_type), intent(inout) :: self
+        real(dp), intent(in), contiguous :: x(:), values(:)
+
+        call self%order%note_gradient(x, values)
+    end subroutine note_gradient
+
+    !> The gradient if it is remembered at x, and otherwise NaN. No function is called.
+    pure subroutine known_gradient(self, x, values)
+        class(calls_type), intent(in) :: self
+        real(dp), intent(in), contiguous :: x(:)
+        real(dp), intent(out), contiguous :: values(:)
+        integer :: slot
+
+        if (all(x == self%order%gradient_x)) then
+            values = self%order%last_gradient
+            return
+        end if
+        values = not_a_number
+        slot = 0
+        if (self%problem%paired) slot = self%objectives%slot_of(x)
+        if (slot > 0) values = self%objectives%values(2:, slot)
+    end subroutine known_gradient
 
     !> A block's Jacobian, with a column for each row.
     subroutine jacobian(self, which, x, columns)
@@ -268,12 +306,14 @@ contains
         real(dp), intent(in), contiguous :: x(:)
         real(dp), intent(out), contiguous :: columns(:, :)
 
-        if (self%ending /= RUNNING) then
+        call self%order%prepare(self%problem, self%ledger, which, x)
+        if (self%ledger%ending /= RUNNING) then
             columns = not_a_number
             return
         end if
         call self%problem%jacobian(which, x, columns)
         call after_call(self)
+        call self%order%check_jacobian(self%problem, self%ledger, which, x, dense=columns)
     end subroutine jacobian
 
     !> The Hessian of a block's weighted rows, or for block 0 of the objective.
@@ -283,10 +323,11 @@ contains
         real(dp), intent(in), contiguous :: x(:), weights(:)
         real(dp), intent(out), contiguous :: values(:, :)
 
-        if (self%ending /= RUNNING) then
+        call self%order%prepare(self%problem, self%ledger, which, x)
+        if (self%ledger%ending /= RUNNING) then
             values = not_a_number
         else if (which == 0) then
-            self%made%hessian = self%made%hessian + 1
+            self%ledger%made%hessian = self%ledger%made%hessian + 1
             call self%problem%hessian(x, values)
         else
             call self%problem%constraint_hessian(which, x, weights, values)
@@ -305,15 +346,18 @@ contains
         integer :: failure
 
         if (self%problem%has_sparse_derivatives) then
-            if (self%ending == RUNNING) call self%problem%sparse_jacobian(which, x, matrix)
+            call self%order%prepare(self%problem, self%ledger, which, x)
+            if (self%ledger%ending == RUNNING) call self%problem%sparse_jacobian(which, x, matrix)
             call after_call(self)
         else
             allocate (dense(size(x), self%problem%blocks(which)%rows), stat=failure)
             if (failure == 0) call self%jacobian(which, x, dense)
             call compress(self, dense, matrix)
         end if
-        valid = self%ending == RUNNING
+        valid = self%ledger%ending == RUNNING
         if (valid) valid = matrix%is_valid(self%problem%blocks(which)%rows, size(x))
+        if (.not. (valid .and. self%problem%has_sparse_derivatives)) return
+        call self%order%check_jacobian(self%problem, self%ledger, which, x, sparse=matrix)
     end subroutine sparse_jacobian
 
     !> As `hessian`, by compressed rows; unless it is known `by_products` alone, which `hessian_product` then gives.
@@ -328,8 +372,9 @@ contains
 
         by_products = .false.
         if (self%problem%has_sparse_derivatives) then
-            if (self%ending == RUNNING) then
-                if (which == 0) self%made%hessian = self%made%hessian + 1
+            call self%order%prepare(self%problem, self%ledger, which, x)
+            if (self%ledger%ending == RUNNING) then
+                if (which == 0) self%ledger%made%hessian = self%ledger%made%hessian + 1
                 call self%problem%sparse_hessian(which, x, weights, matrix, by_products)
             end if
             call after_call(self)
@@ -338,7 +383,7 @@ contains
             if (failure == 0) call self%hessian(which, x, weights, dense)
             call compress(self, dense, matrix)
         end if
-        valid = self%ending == RUNNING
+        valid = self%ledger%ending == RUNNING
         if (valid .and. .not. by_products) valid = matrix%is_valid(size(x), size(x))
     end subroutine sparse_hessian
 
@@ -359,7 +404,7 @@ contains
         real(dp), intent(in), contiguous :: vector(:)
         real(dp), intent(out), contiguous :: values(:)
 
-        if (self%ending /= RUNNING) then
+        if (self%ledger%ending /= RUNNING) then
             values = not_a_number
             return
         end if
@@ -367,15 +412,45 @@ contains
         call after_call(self)
     end subroutine hessian_product
 
+    pure logical function takes_batches(self)
+        class(calls_type), intent(in) :: self
+
+        takes_batches = self%problem%takes_batches .and. self%ledger%ending == RUNNING
+    end function takes_batches
+
+    !> Announces points. They are counted when they are asked for.
+    subroutine foresee(self, batch, points, usable)
+        class(calls_type), intent(inout) :: self
+        type(batch_type), intent(inout) :: batch
+        real(dp), intent(in), contiguous :: points(:, :)
+        logical, intent(out) :: usable(:)
+
+        batch%objective_first = self%order%kind == OBJECTIVE_FIRST
+        call self%problem%foresee(batch, points, usable)
+        call after_call(self)
+    end subroutine foresee
+
     subroutine progress(self, x, state)
         class(calls_type), intent(inout) :: self
         real(dp), intent(in), contiguous :: x(:)
-        type(progress_type), intent(in) :: state
+        type(progress_type), intent(inout) :: state
         logical :: asked_to_stop
 
+        allocate (state%gradient, mold=x)
+        call self%known_gradient(x, state%gradient)
         call self%problem%progress(x, state, asked_to_stop)
-        if (asked_to_stop) self%ending = STOPPED
-        if (self%problem%aborted) self%ending = ABORTED
+        if (asked_to_stop) self%ledger%ending = STOPPED
+        if (self%problem%aborted) self%ledger%ending = ABORTED
     end subroutine progress
+
+    !> A line for the log.
+    subroutine announce(self, text)
+        class(calls_type), intent(inout) :: self
+        character(*), intent(in) :: text
+
+        if (.not. self%problem%wants_progress .or. self%ledger%ending == ABORTED) return
+        call self%problem%announce(text)
+        call after_call(self)
+    end subroutine announce
 
 end module pysumt_calls

@@ -13,6 +13,8 @@ module pysumt_memo
         integer :: latest = 0, pinned = 0  !! the slot last looked up, and one that is never given away
     contains
         procedure, non_overridable :: start
+        procedure, non_overridable :: clear
+        procedure, non_overridable :: slot_of
         procedure, non_overridable :: look_up
     end type memo_type
 
@@ -25,6 +27,26 @@ contains
         allocate (self%points(n, capacity), self%values(values, capacity))
     end subroutine start
 
+    pure subroutine clear(self)
+        class(memo_type), intent(inout) :: self
+
+        self%filled = 0
+        self%newest = 0
+        self%latest = 0
+        self%pinned = 0
+    end subroutine clear
+
+    !> The column of `values` that belongs to x, or zero.
+    pure integer function slot_of(self, x) result(slot)
+        class(memo_type), intent(in) :: self
+        real(dp), intent(in), contiguous :: x(:)
+
+        do slot = 1, self%filled
+            if (all(self%points(:, slot) == x)) return
+        end do
+        slot = 0
+    end function slot_of
+
     !> Finds the column of `values` that belongs to x. If x is new it takes the oldest, which the caller must fill.
     subroutine look_up(self, x, slot, known)
         class(memo_type), intent(inout) :: self
@@ -32,12 +54,10 @@ contains
         integer, intent(out) :: slot
         logical, intent(out) :: known
 
-        known = .true.
-        do slot = 1, self%filled
-            self%latest = slot
-            if (all(self%points(:, slot) == x)) return
-        end do
-        known = .false.
+        slot = self%slot_of(x)
+        self%latest = slot
+        known = slot > 0
+        if (known) return
         slot = mod(self%newest, capacity) + 1
         if (slot == self%pinned) slot = mod(slot, capacity) + 1
         self%newest = slot

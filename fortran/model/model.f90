@@ -8,10 +8,11 @@ module pysumt_model
     use pysumt_guards, only: guards_type
     use pysumt_jacobian, only: jacobian_type
     use pysumt_jacobian_choice, only: first_jacobian
-    use pysumt_kinds, only: dp, all_finite, infinity, is_finite, not_a_number
+    use pysumt_kinds, only: dp, all_finite, infinity, is_finite, largest, not_a_number
     use pysumt_memory, only: memory_type
     use pysumt_precision, only: precision_type
     use pysumt_problem, only: problem_type, progress_type
+    use pysumt_runaway, only: furthest_heads_out, heads_out, is_overflowing
     use pysumt_scales, only: scales_type
     use pysumt_status, only: OUT_OF_MEMORY
     use pysumt_table, only: table_type
@@ -31,21 +32,22 @@ module pysumt_model
         logical :: tracing = .false.
         type(table_type) :: iterations
         real(dp), allocatable, private :: full_x(:), row_values(:), row_work(:)
+        real(dp), allocatable, private :: first_x(:)  !! the free variables at the start, in the user's units
     contains
-        procedure, non_overridable :: start, rescale
+        procedure, non_overridable :: start, forget, rescale
         procedure, non_overridable :: halted, poll, claim
-        procedure, non_overridable :: user_point, within_bounds, has_run_away
-        procedure, non_overridable :: objective, known_objective
+        procedure, non_overridable :: user_point, within_bounds, is_boxed, has_run_away
+        procedure, non_overridable :: objective, known_objective, try_point, note_gradient
         procedure, non_overridable :: constraints, linear_constraints, evaluate_rows, latest_rows
         procedure, non_overridable :: violation, inequality_scale, gradient_noise
         procedure, non_overridable :: slopes, add_gradients, inequality_gradient, stationarity
-        procedure, non_overridable :: report
+        procedure, non_overridable :: report, announce
     end type model_type
 
 contains
 
     !> Takes on a problem, and gives the free part of x0 after moving it within the bounds.
-    subroutine start(self, problem, x0, x, tracing, may_be_sparse, max_bytes)
+    subroutine start(self, problem, x0, x, tracing, may_be_sparse, max_bytes, order)
         class(model_type), intent(out) :: self
         class(problem_type), intent(inout), target :: problem
         real(dp), intent(in) :: x0(:)
@@ -53,13 +55,15 @@ contains
         logical, intent(in) :: tracing
         logical, intent(in), optional :: may_be_sparse  !! whether the solver can use a sparse Jacobian
         real(dp), intent(in), optional :: max_bytes
+        integer, intent(in), optional :: order  !! of the calls; see order.f90
         logical :: failed
 
         call problem%complete(size(x0))
         self%full_x = min(max(x0, problem%lower), problem%upper)
-        call self%calls%connect(problem, self%full_x)
+        call self%calls%connect(problem, self%full_x, order)
         call self%form%arrange(problem, failed)
         x = self%full_x(self%form%free)
+        self%first_x = x
         if (present(max_bytes)) call self%memory%limit(max_bytes)
         if (.not. failed) then
             call first_jacobian(problem, self%form, is_on(may_be_sparse, .false.), self%memory, self%jacobian, failed)
@@ -74,6 +78,14 @@ contains
         if (tracing) call self%iterations%start("iterations", &
             "iteration:int fun maxcv optimality nfev:int r step dual_bound x:*", [size(x0)])
     end subroutine start
+
+    !> Leaves a model that has not been scaled as if no function had yet been called.
+    subroutine forget(self)
+        class(model_type), intent(inout) :: self
+
+        call self%calls%forget()
+        call self%precision%start(self%form%n)
+    end subroutine forget
 
     pure logical function is_on(switch, otherwise)
         logical, intent(in), optional :: switch
@@ -160,13 +172,28 @@ contains
         within_bounds = all(x >= self%form%lower .and. x <= self%form%upper .and. abs(x)*self%scales%x <= huge(x))
     end function within_bounds
 
+    !> Whether every bound is finite.
+    pure logical function is_boxed(self)
+        class(model_type), intent(in) :: self
+
+        is_boxed = self%form%last_bound == 2*self%form%n
+    end function is_boxed
+
     !> Whether x is beyond `far`, or f absurdly low, both in our units and in the user's. Ours may be far too small.
+    !> It is never so where a bound lies ahead.
     pure logical function has_run_away(self, x, f, far)
         class(model_type), intent(in) :: self
         real(dp), intent(in) :: x(:), f, far
         real(dp), parameter :: absurd = -1e30_dp  !! no model means an objective this low
 
         has_run_away = any(abs(x)*min(1.0_dp, self%scales%x) > far) .or. f < absurd*max(1.0_dp, self%scales%f)
+        if (.not. has_run_away) return
+        associate (here => x*self%scales%x, first => self%first_x, lower => self%form%lower, upper => self%form%upper)
+            has_run_away = any(abs(x)*min(1.0_dp, self%scales%x) > far .and. heads_out(here, first, lower, upper)) &
+                           .or. is_overflowing(here, f/self%scales%f, first, lower, upper)
+            if (has_run_away .or. f >= absurd*max(1.0_dp, self%scales%f)) return
+            has_run_away = furthest_heads_out(here, first, lower, upper)
+        end associate
     end function has_run_away
 
     !> The scaled objective, or infinity where it is not finite. The caller has checked the guards with `constraints`.
@@ -190,6 +217,35 @@ contains
         call expand(self, x)
         f = self%scales%f*self%calls%known_objective(self%full_x)
     end function known_objective
+
+    !> Evaluates a point at which the functions may well be undefined, such as one on a bound. An error that says so
+    !> is silent, and the point is then not `defined`.
+    subroutine try_point(self, x, g, h, f, defined)
+        class(model_type), intent(inout) :: self
+        real(dp), intent(in), contiguous :: x(:)
+        real(dp), intent(out), contiguous :: g(:), h(:)
+        real(dp), intent(out) :: f
+        logical, intent(out) :: defined
+
+        f = infinity
+        call self%calls%set_tentative(.true.)
+        call self%constraints(x, g, h, defined)
+        if (defined) f = self%objective(x)
+        call self%calls%set_tentative(.false.)
+        defined = is_finite(f) .and. .not. self%halted()
+    end subroutine try_point
+
+    !> Keeps a gradient that was differenced, for the callback and the result.
+    subroutine note_gradient(self, x, gradient)
+        class(model_type), intent(inout) :: self
+        real(dp), intent(in), contiguous :: x(:), gradient(:)
+        real(dp) :: full(self%form%variables)
+
+        full = not_a_number
+        full(self%form%free) = gradient/(self%scales%f*self%scales%x)
+        call expand(self, x)
+        call self%calls%note_gradient(self%full_x, full)
+    end subroutine note_gradient
 
     !> Evaluates g and h. `inside` says that all are finite and that every guarded inequality is >= 0.
     !>
@@ -371,7 +427,7 @@ contains
 
         residual = -gradient
         call self%add_gradients(g_multipliers, h_multipliers, residual)
-        stationarity = max(0.0_dp, maxval(abs(residual)/self%scales%x))/self%scales%f
+        stationarity = largest(residual/self%scales%x)/self%scales%f
     end function stationarity
 
     !> Tells the callback, the log and the trace about an iteration; iteration 0 is the start. It also polls.
@@ -402,5 +458,13 @@ contains
         end if
         if (self%calls%wants_progress()) call self%calls%progress(self%full_x, state)
     end subroutine report
+
+    !> Adds a line to the log, if there is one.
+    subroutine announce(self, text)
+        class(model_type), intent(inout) :: self
+        character(*), intent(in) :: text
+
+        call self%calls%announce(text)
+    end subroutine announce
 
 end module pysumt_model

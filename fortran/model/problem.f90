@@ -9,7 +9,7 @@ module pysumt_problem
     use pysumt_kinds, only: dp, infinity, not_a_number, remote
     implicit none (type, external)
     private
-    public :: problem_type, block_type, progress_type, compressed_type
+    public :: problem_type, batch_type, block_type, progress_type, compressed_type
 
     !> Nonlinear rows that one call evaluates.
     type :: block_type
@@ -19,11 +19,20 @@ module pysumt_problem
         type(compressed_type), allocatable :: pattern
     end type block_type
 
+    !> What is wanted at each point of a batch.
+    type :: batch_type
+        logical :: follows = .false.  !! whether the answers of the batch before are still to be asked for
+        logical :: with_objective = .false., with_rows = .false.
+        logical :: objective_first = .false.  !! whether the rows read what the objective leaves
+        real(dp), allocatable :: lower(:), upper(:)  !! of the nonlinear rows: outside them, call no objective
+    end type batch_type
+
     !> One iteration, in the user's units. What a method lacks is NaN.
     type :: progress_type
         integer :: iteration = 0, objective_calls = 0
         real(dp) :: f = not_a_number, violation = not_a_number, optimality = not_a_number
         real(dp) :: r = not_a_number, step = not_a_number, dual_bound = not_a_number
+        real(dp), allocatable :: gradient(:)
     end type progress_type
 
     !> An array left unallocated means no bounds, no rows or no blocks.
@@ -41,6 +50,8 @@ module pysumt_problem
         logical :: aborted = .false.  !! set by a function to end the run at once
         type(compressed_type), allocatable :: sparse_linear  !! the linear rows, in place of `linear`
         logical :: has_sparse_derivatives = .false.
+        logical :: tentative = .false.  !! set while a function is called where it may well be undefined
+        logical :: takes_batches = .false.
     contains
         procedure(objective_interface), deferred :: objective
         procedure :: objective_and_gradient
@@ -52,7 +63,9 @@ module pysumt_problem
         procedure :: sparse_jacobian
         procedure :: sparse_hessian
         procedure :: hessian_product
+        procedure :: foresee
         procedure :: progress
+        procedure :: announce
         procedure :: poll
         procedure, non_overridable :: complete
     end type problem_type
@@ -189,6 +202,17 @@ contains
         values = not_a_number
     end subroutine hessian_product
 
+    !> Called if `takes_batches` is set, with points that the functions will be asked for next, one by one. A problem
+    !> may evaluate them side by side, and keep the answers until then.
+    subroutine foresee(self, batch, points, usable)
+        class(problem_type), intent(inout) :: self
+        type(batch_type), intent(in) :: batch
+        real(dp), intent(in), contiguous :: points(:, :)  !! one in each column
+        logical, intent(out) :: usable(:)  !! whether the values were finite, and the rows within the batch's limits
+
+        usable = .true.
+    end subroutine foresee
+
     !> Called after each iteration if `wants_progress` is set.
     subroutine progress(self, x, state, halt)
         class(problem_type), intent(inout) :: self
@@ -198,6 +222,12 @@ contains
 
         halt = .false.
     end subroutine progress
+
+    !> Called if `wants_progress` is set, with a line for the log.
+    subroutine announce(self, text)
+        class(problem_type), intent(inout) :: self
+        character(*), intent(in) :: text
+    end subroutine announce
 
     !> Called often during long work, so that an interrupt can set `aborted`.
     subroutine poll(self)

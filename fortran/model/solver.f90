@@ -2,6 +2,7 @@
 module pysumt_solver
     use pysumt_kinds, only: dp, infinity, not_a_number
     use pysumt_model, only: model_type
+    use pysumt_order, only: WATCH_CONSTRAINTS
     use pysumt_status, only: RUNNING
     use pysumt_table, only: table_type
     implicit none (type, external)
@@ -34,6 +35,18 @@ module pysumt_solver
         integer :: objective_calls = 0, gradient_calls = 0, hessian_calls = 0
 
         logical :: counts_differences = .true.  !! a solver clears this if it is not to count differenced gradients
+
+        ! A solver may set these, in its own units. `minimize` converts the last two.
+        logical, allocatable :: g_active(:)
+        character(:), allocatable :: remedies  !! their names, joined by ";"
+        real(dp), allocatable :: inner_x(:)  !! where derivatives were last taken, if x has been put on a bound since
+        real(dp), allocatable :: gradient(:)  !! of the objective; for all the variables once converted, NaN if unknown
+        real(dp) :: accuracy = not_a_number  !! the estimated error of f
+
+        ! `minimize` sets these.
+        logical, allocatable :: active_rows(:)
+        integer, allocatable :: active_bounds(:)  !! for each variable: -1 at its lower bound, 1 at its upper, or 0
+        logical :: objective_first = .false.  !! whether it was called before the rows, which could not then be guarded
     end type result_type
 
     type, abstract :: solver_type
@@ -43,6 +56,7 @@ module pysumt_solver
         real(dp) :: max_seconds = infinity
         logical :: trace = .false.
         real(dp) :: max_memory = infinity  !! in bytes, for the Jacobian and the default solver's matrices
+        integer :: call_order = WATCH_CONSTRAINTS  !! see order.f90
     contains
         procedure, nopass :: accepts_sparse
         procedure(solve_interface), deferred :: solve

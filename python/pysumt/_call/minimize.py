@@ -15,9 +15,9 @@ from .._input.options import check_options, choice, positive
 from .._input.problem import Description, describe_problem
 from .._input.scipy_names import method_hint, options_hint
 from .._output.columns import split_tables
-from .._output.log import print_summary
+from .._output.log import print_note, print_summary
 from .._output.result import Result
-from .._output.status import MESSAGES, STATUSES
+from .._output.status import MESSAGES, OBJECTIVE_FIRST, STATUSES
 from .._trace import Trace
 from .resources import DEFAULT_MAX_MEMORY, check_memory, restrain_blas_threads
 
@@ -72,7 +72,8 @@ def minimize(
         It stops the run by raising StopIteration or returning True.
     options
         For every method: `maxiter`, `maxfev`, `maxtime` (seconds), `max_memory` (bytes), `disp` (print a
-        log) and `trace` (record the iterations). The manual lists each method's own.
+        log), `trace` (record the iterations) and `workers` (a number of processes, a function like `map` or an
+        `Executor`, which takes differences side by side). The manual lists each method's own.
 
     Returns
     -------
@@ -94,7 +95,17 @@ def minimize(
         check_memory(solver.storage(n, rows, equalities), allowed, n, rows)
 
     problem = describe_problem(
-        fun, x0, args, jac, hess, bounds, constraints, check_size, hessp=hessp, keep_sparse=solver.is_sparse
+        fun,
+        x0,
+        args,
+        jac,
+        hess,
+        bounds,
+        constraints,
+        check_size,
+        hessp=hessp,
+        keep_sparse=solver.is_sparse,
+        objective_first=settings.get("objective_first") if solver is _DEFAULT else None,
     )
     if solver.prepare is not None:
         solver.prepare(problem, settings)
@@ -104,7 +115,17 @@ def minimize(
     request["max_memory"] = allowed
     if progress is not None:
         request["progress"] = (progress, (), "callback")
-    _run(problem)
+    if disp:
+        request["log"] = print_note
+    if problem.calls_made and "maxfev" in settings:
+        settings["maxfev"] -= problem.calls_made
+    if (workers := settings.pop("workers", 1)) == 1:
+        _run(problem)
+    else:
+        from .workers import side_by_side  # multiprocessing is slow to import
+
+        with side_by_side(request, workers, settings.get("maxfev", float("inf"))):
+            _run(problem)
     result = _build_result(problem)
     if disp:
         print_summary(result)
@@ -140,6 +161,12 @@ def _build_result(problem: Description) -> Result:
     if "message" not in answer:
         answer["message"] = MESSAGES[status]
     answer["multipliers"] = problem.split_rows(answer["multipliers"])
+    answer["active"] = problem.split_rows(answer["active"])
+    answer["nfev"] += problem.calls_made
+    if "remedies" in answer:
+        answer["remedies"] = tuple(answer["remedies"].split(";")) if answer["remedies"] else ()
+    if "objective_first" in answer:
+        answer["message"] += OBJECTIVE_FIRST
     if "trace" in answer:
         answer["trace"] = Trace(split_tables(answer["trace"]))
     return Result(answer)

@@ -35,6 +35,15 @@ class Products:
         return self.hessp(self.x.copy(), vector, *self.args)
 
 
+def tentatively(function: Callable[..., Any], *args: Any) -> Any:
+    """Call a function where it may well be undefined. If it says so, the answer is NotImplemented."""
+    try:
+        with np.errstate(all="ignore"):
+            return function(*args)
+    except (ArithmeticError, ValueError, AssertionError, RuntimeWarning):
+        return NotImplemented
+
+
 def coerce(answer: Any, label: str, shape: tuple[int, ...]) -> NDArray[Any]:
     """An answer as an array of the expected shape."""
     if isinstance(answer, LinearOperator):

@@ -103,12 +103,13 @@ def accepts(function: Any, count: int) -> bool:
 
 
 def progress_reporter(callback: Any, disp: bool) -> Callable[[Array], float]:
-    """What the core calls after each iteration, with its figures followed by x. An answer of 1 stops it."""
+    """What the core calls after each iteration, with its figures followed by x and the gradient. 1 stops it."""
     notify = None if callback is None else notifier(callback)
 
     def report(packed: Array) -> float:
         state = Result(zip(_FIGURES, packed[2:8].tolist(), strict=True))
-        state.update(x=packed[8:], nit=int(packed[0]), nfev=int(packed[1]))
+        x, gradient = packed[8:].reshape(2, -1)
+        state.update(x=x, jac=gradient, nit=int(packed[0]), nfev=int(packed[1]))
         if disp:
             print_iteration(state)
         return 0.0 if notify is None or state["nit"] == 0 else notify(state)

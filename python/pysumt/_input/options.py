@@ -88,6 +88,17 @@ def count(least: int) -> Check:
     return check
 
 
+def workers(label: str, value: Any) -> Any:
+    """A number of processes, a function like `map`, or an executor."""
+    if callable(getattr(value, "submit", value)):
+        return value
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise TypeError(f"{label} must be a whole number, a function like `map` or an Executor, not {value!r}")
+    if value < 1 and value != -1:
+        raise ValueError(f"{label} must be at least 1, or -1 for every core, not {value}")
+    return int(value)
+
+
 COMMON: dict[str, Check] = {
     "maxiter": count(0),
     "maxfev": count(1),
@@ -95,6 +106,7 @@ COMMON: dict[str, Check] = {
     "max_memory": limit,
     "disp": flag,
     "trace": flag,
+    "workers": workers,
 }
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from functools import partial
 from typing import Any, TypeGuard
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import Bounds
 
 from .._automatic.jax_functions import with_jax
@@ -20,6 +22,8 @@ from .constraints import Constraint, listed_constraints, read_constraints
 from .matrices import layer
 
 _BOUNDS_RULE = "bounds must be a Bounds or {} pairs (low, high), one for each entry of x0"
+# What a constraint raises if it reads a cache that the objective has yet to fill.
+_NOTHING_LEFT = (LookupError, AttributeError, TypeError, NameError)
 SizeCheck = Callable[[int, int, int], None]
 _MANY_ROWS = 10_000  # beyond which even their limits wait for a check of the size
 
@@ -32,6 +36,7 @@ class Description:
     constraints: list[Constraint]
     n: int
     rows: int = 0
+    calls_made: int = 0  # of the objective
 
     @property
     def has_equalities(self) -> bool:
@@ -49,8 +54,10 @@ class Description:
         parts = [self.request, *self.request.get("blocks", ())]
         return not any(name in part for part in parts for name in ("fun", "jac", "hess"))
 
-    def split_rows(self, values: Array) -> list[Array]:
+    def split_rows(self, values: NDArray[Any]) -> list[NDArray[Any]]:
         """One array for each of the user's constraints, in the user's order."""
+        if len(self.constraints) < 2:
+            return [values] if self.constraints else []
         parts = []
         linear, nonlinear = 0, self.rows - len(self.request.get("start_rows", ()))
         for constraint in self.constraints:
@@ -75,11 +82,12 @@ def describe_problem(
     *,
     hessp: Any = None,
     keep_sparse: bool = False,
+    objective_first: bool | None = False,
 ) -> Description:
     """Check a problem, move its start within the bounds, and evaluate its nonlinear constraints there.
 
     `check_size(n, rows, equalities)` may refuse the problem before any matrix is copied. With `keep_sparse`
-    no sparse one is made dense.
+    no sparse one is made dense. `objective_first` is None if it is to be turned on where the constraints need it.
     """
     start = as_point(x0, "x0")
     request: dict[str, Any] = {"x0": start}
@@ -104,9 +112,11 @@ def describe_problem(
         _move_within(start, lower, upper)
     problem = Description(request, read_constraints(constraints, start.size), start.size)
     if problem.constraints:
-        _add_rows(problem, check_size, keep_sparse)
+        _add_rows(problem, check_size, keep_sparse, objective_first)
     elif check_size is not None:
         check_size(problem.n, 0, 0)
+    if objective_first:
+        request["objective_first"] = True
     return problem
 
 
@@ -178,7 +188,7 @@ def _move_within(start: Array, lower: Array, upper: Array) -> None:
         start[:] = nearest + np.sign(nearest - start) * hair
 
 
-def _add_rows(problem: Description, check_size: SizeCheck | None, keep_sparse: bool) -> None:
+def _add_rows(problem: Description, check_size: SizeCheck | None, keep_sparse: bool, first: bool | None) -> None:
     """The linear rows come first. This is on the path of every small solve, hence the plain loops."""
     request = problem.request
     linear, nonlinear = [], []
@@ -192,12 +202,7 @@ def _add_rows(problem: Description, check_size: SizeCheck | None, keep_sparse: b
     if check_size is not None and rows > _MANY_ROWS:
         check_size(problem.n, rows, 0)
     if nonlinear:
-        request["blocks"], values = [], []
-        for constraint in nonlinear:
-            values.append(constraint.start_values(request["x0"]))
-            if constraint.rows:
-                request["blocks"].append(constraint.functions)
-        request["start_rows"] = _join(values)
+        _add_blocks(problem, nonlinear, first)
     _add_limits(problem, linear + nonlinear)
     if check_size is not None:
         check_size(problem.n, problem.rows, count_equal(request["row_lower"], request["row_upper"]))
@@ -210,6 +215,44 @@ def _add_rows(problem: Description, check_size: SizeCheck | None, keep_sparse: b
         request["sparse_linear"] = [layer(part.matrix, part.label + ".A", part.rows) for part in linear]
     else:
         request["linear"] = _join([constraint.dense_matrix() for constraint in linear])
+
+
+def _add_blocks(problem: Description, nonlinear: list[Constraint], objective_first: bool | None) -> None:
+    request = problem.request
+    if objective_first:
+        if _keeps_feasible(problem):
+            raise ValueError("options['objective_first'] calls fun at infeasible points, which keep_feasible forbids")
+        _call_objective(problem)
+    request["blocks"], values = [], []
+    for constraint in nonlinear:
+        try:
+            values.append(constraint.start_values(request["x0"]))
+        except _NOTHING_LEFT as error:
+            if objective_first is not None or _keeps_feasible(problem):
+                raise
+            try:
+                _call_objective(problem)
+                values.append(constraint.start_values(request["x0"]))
+            except Exception:
+                raise error from None
+            request["objective_first"] = objective_first = True
+        if constraint.rows:
+            request["blocks"].append(constraint.functions)
+    request["start_rows"] = _join(values)
+
+
+def _keeps_feasible(problem: Description) -> bool:
+    return any(np.count_nonzero(constraint.keep_feasible) for constraint in problem.constraints)
+
+
+def _call_objective(problem: Description) -> None:
+    """Only for what it leaves behind."""
+    request, x = problem.request, problem.request["x0"].copy()
+    if "fun" in request:
+        request["fun"][0](x, *request["fun"][1])
+    else:
+        ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int, ctypes.c_void_p)(request["compiled_fun"])(x.size, x.ctypes.data)
+    problem.calls_made += 1
 
 
 def _add_limits(problem: Description, ordered: list[Constraint]) -> None:

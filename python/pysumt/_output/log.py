@@ -27,6 +27,10 @@ def print_iteration(state: Mapping[str, Any]) -> None:
     print(*cells, flush=True)
 
 
+def print_note(text: str) -> None:
+    print(f"{'':5} {text}", flush=True)
+
+
 def print_summary(result: Mapping[str, Any]) -> None:
     print(result["message"])
     print(

@@ -44,3 +44,7 @@ MESSAGES = {
     ),
     Status.STOPPED: "The callback stopped the run.",
 }
+OBJECTIVE_FIRST = (
+    " The objective was called first at each point, for constraints that read what it leaves, "
+    "so inequalities could not be guarded."
+)

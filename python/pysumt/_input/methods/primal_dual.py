@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import as_point, as_vector
-from ..options import flag
+from ..options import Check, flag
 from ..problem import Description
 from .method import Method
 
@@ -41,8 +41,8 @@ def _prepare(problem: Description, settings: dict[str, Any]) -> None:
 
 
 def _storage(n: int, rows: int, equalities: int) -> float:
-    order = n + equalities + min(n + 20, 2 * (rows - equalities))
-    return order**2 + 4 * n * n + 2 * n * rows + 50 * (n + rows)
+    return 50 * (n + rows)
 
 
-METHODS = [Method("primal-dual", {"stay_inside": flag, "warm_start": _earlier_result}, _storage, _prepare)]
+_OPTIONS: dict[str, Check] = {"stay_inside": flag, "objective_first": flag, "warm_start": _earlier_result}
+METHODS = [Method("primal-dual", _OPTIONS, _storage, _prepare, is_sparse=True)]
