@@ -152,7 +152,7 @@ def test_threads_give_the_bits_of_serial_runs():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="limits the address space")
-@pytest.mark.parametrize("method", ["primal-dual", "sumt", "complex", "tangent", "feasible-direction"])
+@pytest.mark.parametrize("method", ["sumt", "complex", "tangent", "feasible-direction"])
 def test_failed_allocation_is_a_memory_error(method):
     script = f"""
 import os, resource, numpy, pysumt

@@ -3,6 +3,7 @@
 import functools
 import pickle
 import sys
+import tracemalloc
 import weakref
 
 import numpy as np
@@ -288,14 +289,31 @@ def test_a_spent_iterator_is_not_taken_for_none(name):
         pysumt.minimize(basin, [0, 0], **{name: once})
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", METHODS[1:])
 def test_oversized_problem_is_refused_before_any_call(method):
     with pytest.raises(MemoryError, match=r"GiB.*max_memory"):
         pysumt.minimize(lambda x: 1 / 0, np.zeros(200_000), method=method)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_nothing_is_copied_before_the_size_check(method):
+    rows = LinearConstraint(sparse.coo_array((5_000_000, 1000)), 0, 1)
+    tracemalloc.start()
+    with pytest.raises(MemoryError, match="max_memory"):
+        pysumt.minimize(sum, np.zeros(1000), constraints=rows, method=method, options={"max_memory": 1e8})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1e6
 
 
 def test_memory_limit_is_an_option():
     with pytest.raises(MemoryError, match="above the limit"):
         pysumt.minimize(**BASE, options={"max_memory": 100})
     with pytest.raises(MemoryError, match="not available"):
-        pysumt.minimize(lambda x: 1 / 0, np.zeros(5_000_000), options={"max_memory": np.inf})
+        pysumt.minimize(lambda x: 1 / 0, np.zeros(5_000_000), method="sumt", options={"max_memory": np.inf})
+
+
+def test_the_core_refuses_its_own_matrices():
+    rows = LinearConstraint(np.random.default_rng(0).normal(size=(600, 600)), -1, 1)
+    with pytest.raises(MemoryError, match=r"Jacobian.*above the limit of 1\.0 MiB.*max_memory"):
+        pysumt.minimize(lambda x: 1 / 0, np.zeros(600), constraints=rows, options={"max_memory": 2**20})

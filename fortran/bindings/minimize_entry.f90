@@ -45,6 +45,7 @@ subroutine run_minimize(id)
     call options%get("maxtime", solver%max_seconds)
     call options%get("trace", solver%trace)
     call request%get("max_memory", solver%max_memory)
+    call request%get("storage", solver%unclaimed)
     if (request%has("objective_first")) solver%call_order = OBJECTIVE_FIRST
 
     release = .false.

@@ -3,8 +3,9 @@ module pysumt_python_problem
     use pysumt_callback, only: begin_session, call_with_text, callback_named, callback_type, multiply_kept, &
         poll_interpreter, session_type
     use pysumt_kinds, only: dp
+    use pysumt_memory, only: is_available
     use pysumt_problem, only: batch_type, compressed_type, problem_type, progress_type
-    use pysumt_request, only: request_type
+    use pysumt_request, only: raise_memory_error, request_type
     implicit none (type, external)
     private
     public :: python_problem_type
@@ -32,12 +33,18 @@ contains
     subroutine load(self, request)
         class(python_problem_type), intent(out) :: self
         type(request_type), intent(in) :: request
+        real(dp), parameter :: copies = 6  !! of each length, which are made before the model looks for room
         type(request_type) :: part
         real(dp), pointer, contiguous :: values(:)
         integer :: k
 
         call begin_session(self%session)
         self%aborted = self%session%failed /= 0
+        if (.not. is_available(copies*(entries(request, "x0") + entries(request, "row_lower")))) then
+            call raise_memory_error()
+            self%aborted = .true.
+            return
+        end if
         call request%get("x0", self%x0)
         call request%get("lower", self%lower)
         call request%get("upper", self%upper)
@@ -71,6 +78,16 @@ contains
         self%batches%python = request%find("batch")
         self%takes_batches = self%batches%given()
     end subroutine load
+
+    real(dp) function entries(request, name)
+        type(request_type), intent(in) :: request
+        character(*), intent(in) :: name
+        real(dp), pointer, contiguous :: values(:)
+
+        call request%view(name, values)
+        entries = 0
+        if (associated(values)) entries = real(size(values), dp)
+    end function entries
 
     type(functions_type) function functions_in(request)
         type(request_type), intent(in) :: request

@@ -44,7 +44,8 @@ contains
         type(model_type), target :: model
         real(dp), allocatable :: x(:)
 
-        call model%start(problem, x0, x, solver%trace, solver%accepts_sparse(), solver%max_memory, order)
+        call model%start(problem, x0, x, solver%trace, solver%accepts_sparse(), solver%max_memory, order, &
+                         solver%unclaimed)
         if (.not. model%halted()) then
             call model%calls%open_account(ledger)
             if (model%form%n > 0) then

@@ -47,7 +47,7 @@ module pysumt_model
 contains
 
     !> Takes on a problem, and gives the free part of x0 after moving it within the bounds.
-    subroutine start(self, problem, x0, x, tracing, may_be_sparse, max_bytes, order)
+    subroutine start(self, problem, x0, x, tracing, may_be_sparse, max_bytes, order, unclaimed)
         class(model_type), intent(out) :: self
         class(problem_type), intent(inout), target :: problem
         real(dp), intent(in) :: x0(:)
@@ -56,9 +56,13 @@ contains
         logical, intent(in), optional :: may_be_sparse  !! whether the solver can use a sparse Jacobian
         real(dp), intent(in), optional :: max_bytes
         integer, intent(in), optional :: order  !! of the calls; see order.f90
+        real(dp), intent(in), optional :: unclaimed  !! the numbers in the matrices that the solver will not `claim`
         logical :: failed
 
         call problem%complete(size(x0))
+        failed = .not. finds_room(self, problem, unclaimed)
+        if (failed) call self%calls%halt(OUT_OF_MEMORY)
+        if (failed) return
         self%full_x = min(max(x0, problem%lower), problem%upper)
         call self%calls%connect(problem, self%full_x, order)
         call self%form%arrange(problem, failed)
@@ -78,6 +82,22 @@ contains
         if (tracing) call self%iterations%start("iterations", &
             "iteration:int fun maxcv optimality nfev:int r step dual_bound x:*", [size(x0)])
     end subroutine start
+
+    logical function finds_room(self, problem, unclaimed)
+        type(model_type), intent(inout) :: self
+        class(problem_type), intent(in) :: problem
+        real(dp), intent(in), optional :: unclaimed
+        real(dp) :: limits, matrices
+
+        limits = real(count(is_finite(problem%lower)), dp) + count(is_finite(problem%upper)) &
+                 + count(is_finite(problem%row_lower)) + count(is_finite(problem%row_upper) &
+                                                               .and. problem%row_lower /= problem%row_upper)
+        matrices = 0
+        if (associated(problem%linear)) matrices = product(real(shape(problem%linear), dp))
+        if (allocated(problem%sparse_linear)) matrices = 2*real(problem%sparse_linear%entry_count(), dp)
+        if (present(unclaimed)) matrices = max(matrices, unclaimed)
+        finds_room = self%memory%admits(size(problem%lower), size(problem%row_lower), limits, matrices)
+    end function finds_room
 
     !> Leaves a model that has not been scaled as if no function had yet been called.
     subroutine forget(self)
@@ -442,6 +462,7 @@ contains
         type(counts_type) :: counts
 
         call self%poll()
+        if (.not. self%memory%has_room(0.0_dp)) call self%calls%halt(OUT_OF_MEMORY)
         if (self%halted() .or. .not. (self%tracing .or. self%calls%wants_progress())) return
         counts = self%calls%counts()
         state = progress_type(iteration, counts%objective, f/self%scales%f, self%violation(g, h))

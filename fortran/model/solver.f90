@@ -57,6 +57,7 @@ module pysumt_solver
         logical :: trace = .false.
         real(dp) :: max_memory = infinity  !! in bytes, for the Jacobian and the default solver's matrices
         integer :: call_order = WATCH_CONSTRAINTS  !! see order.f90
+        real(dp) :: unclaimed = 0  !! about how many numbers are in the matrices that `max_memory` does not count
     contains
         procedure, nopass :: accepts_sparse
         procedure(solve_interface), deferred :: solve

@@ -113,6 +113,8 @@ def minimize(
     request["method"] = solver.name
     request["options"] = settings
     request["max_memory"] = allowed
+    if not solver.is_sparse:
+        request["storage"] = solver.storage(problem.n, problem.rows, 0)
     if progress is not None:
         request["progress"] = (progress, (), "callback")
     if disp:
