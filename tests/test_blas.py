@@ -137,3 +137,20 @@ for old, new in ((b"int *", b"short *"), (b" *)", b" *, size_t)"), (b"_d *", b"_
     cython_blas.__pyx_capi__["dgemv"] = original
 solve()
 """)
+
+
+def test_no_room_for_its_buffer_is_a_memory_error():
+    """OpenBLAS itself would wait for ever."""
+    run("""
+import os, resource
+size = int(open("/proc/self/statm").read().split()[0]) * os.sysconf("SC_PAGE_SIZE")
+resource.setrlimit(resource.RLIMIT_AS, (size + 20 * 2**20, resource.RLIM_INFINITY))
+try:
+    pysumt.minimize(lambda x: (x**2).sum(), np.ones(200), hess=lambda x: 2 * np.eye(200), method="sumt")
+except MemoryError as error:
+    assert "BLAS" in str(error)
+else:
+    raise AssertionError
+resource.setrlimit(resource.RLIMIT_AS, (resource.RLIM_INFINITY,) * 2)
+solve(method="sumt")
+""")

@@ -7,7 +7,7 @@ from scipy.optimize import LinearConstraint
 import pysumt
 from pysumt import Status
 
-METHODS = ["tangent", "hooke-jeeves", "complex", "feasible-direction"]
+METHODS = ["primal-dual", "sumt", "tangent", "hooke-jeeves", "complex", "feasible-direction"]
 SCALAR_METHODS = ["interpolation", "golden", "dichotomy", "fibonacci", "newton", "quasi-newton", "secant", "tangents"]
 
 
@@ -26,8 +26,12 @@ BOUNDED = {
     "large units of x": (lambda x: (x / 1e35 - 2) ** 2, 1e35, (None, None), 2e35),
     "large units of f": (lambda x: 1e120 * ((x - 2) ** 2 - 5), 1, (0, 3), 2),
 }
-#: Those that a method may fail to finish, as long as it says so.
-TOO_SLOW = {("hooke-jeeves", "wide"), ("hooke-jeeves", "wider")}
+#: Those that a method cannot finish, and what it says then.
+UNFINISHED = {
+    ("hooke-jeeves", "wide"): Status.EVALUATION_LIMIT,
+    ("hooke-jeeves", "wider"): Status.EVALUATION_LIMIT,
+    ("sumt", "large units of f"): Status.STALLED,
+}
 
 
 @pytest.mark.parametrize("name", BOUNDED)
@@ -37,8 +41,8 @@ def test_a_minimum_is_found(method, name):
     result = pysumt.minimize(
         lambda x: function(x[0]), [start], bounds=[bounds], method=method, options={"maxfev": 9999}
     )
-    if (method, name) in TOO_SLOW:
-        assert result.status is Status.EVALUATION_LIMIT
+    if (method, name) in UNFINISHED:
+        assert result.status is UNFINISHED[method, name]
     else:
         assert result.success and result.x == pytest.approx([solution], rel=1e-4)
 
@@ -66,14 +70,14 @@ def test_a_far_face_is_a_bound_too():
     assert result.success and result.x == pytest.approx([1e25])
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", METHODS[1:])
 def test_an_open_side_is_still_unbounded(method):
     bounds = [(0, 1e4), (0, None)]
     for function in (lambda x: plunge(x[1]), lambda x: plunge(x[1]) - x[0]):
         assert pysumt.minimize(function, [1, 1], bounds=bounds, method=method).status is Status.UNBOUNDED
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", METHODS[1:])
 def test_overflow_in_a_box_is_no_verdict(method):
     assert pysumt.minimize(lambda x: plunge(x[0]), [1], bounds=[(0, 800)], method=method).status is Status.STALLED
 

@@ -8,11 +8,13 @@ from functools import cache
 
 import numpy as np
 import scipy
+from scipy.linalg.lapack import dpotrf
 
 from .. import _core
 
 DEFAULT_MAX_MEMORY = 4 * 2**30
 _WORTH_A_TRIAL = 2**22
+_BLAS_BUFFER = 33 * 2**20  # in SciPy's wheels
 
 
 def check_memory(numbers: float, allowed: float, n: int, rows: int) -> None:
@@ -26,6 +28,7 @@ def check_memory(numbers: float, allowed: float, n: int, rows: int) -> None:
             f"{what} need about {_in_words(needed)} of dense storage, above the limit of "
             f"{_in_words(allowed)}. To allow it, raise options['max_memory'], which is in bytes."
         )
+    _take_blas_buffer()
     try:
         np.empty(int(numbers))  # never written to, so it takes no time
     except (MemoryError, ValueError):
@@ -40,6 +43,16 @@ def _in_words(size: float) -> str:
 
 
 @cache
+def _take_blas_buffer() -> None:
+    """OpenBLAS takes a buffer at its first call, and keeps it. If it finds no room, it hangs or ends the process."""
+    try:
+        np.empty(_BLAS_BUFFER, np.uint8)
+    except MemoryError:
+        raise MemoryError(f"BLAS needs a buffer of {_in_words(_BLAS_BUFFER)}, which is not available") from None
+    dpotrf(np.ones((1, 1)))
+
+
+@cache
 def restrain_blas_threads() -> None:
     """Let the compiled core hold SciPy's OpenBLAS to one thread during its own mid-sized calls.
 
@@ -48,6 +61,7 @@ def restrain_blas_threads() -> None:
     """
     from threadpoolctl import ThreadpoolController
 
+    _take_blas_buffer()
     pools = ThreadpoolController().select(internal_api="openblas").lib_controllers
     pools = [pool for pool in pools if pool.threading_layer == "pthreads"]
     # A wheel keeps its library in scipy.libs or scipy/.dylibs. Other builds of SciPy share the system's.
