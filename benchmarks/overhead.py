@@ -1,7 +1,8 @@
-"""The solvers' own time: per callback in a line search, per evaluation in a direct search, and per feasible step."""
+"""Our own time: per call of a routine, per callback in a search, per direct evaluation, and per feasible step."""
 
 from collections.abc import Callable
 from functools import partial
+from itertools import chain, cycle
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,70 @@ from large import polytope
 from timing import best_of
 
 import pysumt
+from pysumt import routines
 
 
 def replayed(function: Callable[..., Any], answers: list[Any]) -> Callable[..., Any]:
-    def recording(x: Any) -> Any:
-        answers.append(function(x))
+    def recording(*arguments: Any) -> Any:
+        answers.append(function(*arguments))
         return answers[-1]
 
     return recording
+
+
+def from_memory(kwargs: dict[str, Any], call: Callable[..., Any], loaded: bool = False) -> tuple[dict[str, Any], int]:
+    """The problem with each function replaced by a builtin that gives its answers to `call` over and over.
+
+    Also returns how many answers one call takes. A problem that is to be `loaded` asks for its constraints once more.
+    """
+    answers: list[list[Any]] = [[] for _ in range(6)]
+    rows = kwargs["constraints"][0]
+    functions = [kwargs["fun"], kwargs["jac"], kwargs["hess"], rows.fun, rows.jac, rows.hess]
+
+    def problem(fun: Any, jac: Any, hess: Any, *of_rows: Any) -> dict[str, Any]:
+        limited = scipy.optimize.NonlinearConstraint(of_rows[0], rows.lb, rows.ub, *of_rows[1:])
+        return {"fun": fun, "jac": jac, "hess": hess, "constraints": limited}
+
+    call(**problem(*map(replayed, functions, answers)))
+    # `next` takes x as its default. A constraint's Hessian is given two arguments, and is asked for once.
+    builtins = [partial(next, cycle(part)) for part in answers[:5]]
+    if loaded:
+        builtins[3] = partial(next, chain(answers[3][:1], cycle(answers[3])))
+    return problem(*builtins, lambda x, v: answers[5][0]), sum(map(len, answers))
+
+
+def routine_calls(repeats: int = 200) -> None:
+    """EVALU, GRAD and OPT on Rosen and Suzuki's problem, held and one call at a time.
+
+    The time of the builtins that stand for the user's functions is left in.
+    """
+    kwargs = pysumt.problems.get("hs43").kwargs()
+    x, r = kwargs.pop("x0"), 0.1
+    start = routines.grad(x=x, r=r, **kwargs)
+    newton = np.linalg.solve(start.hessian, -start.gradient)
+
+    def repeat(task: Callable[[], Any]) -> Any:
+        for _ in range(repeats):
+            answer = task()
+        return answer
+
+    for label, name, arguments, keywords, search in (
+        ("EVALU", "evalu", {}, {}, {}),
+        ("GRAD", "grad", {}, {"hessian": False}, {}),
+        ("GRAD with the Hessian", "grad", {}, {}, {}),
+        ("OPT, cubic", "opt", {"direction": newton}, {}, {"line_search": "cubic"}),
+        ("OPT, golden", "opt", {"direction": newton}, {}, {"line_search": "golden"}),
+    ):
+        once = partial(getattr(routines, name), x=x, r=r, **arguments, **keywords, **search)
+        problem, callbacks = from_memory(kwargs, once)
+        penalty = routines.PenaltyFunction(x0=x, **from_memory(kwargs, once, loaded=True)[0], **search)
+        held = partial(getattr(penalty, name), x, r, *arguments.values(), **keywords)
+        (ours, result), (single, _) = best_of(40, partial(repeat, held), partial(repeat, partial(once, **problem)))
+        assert result.value == once(**kwargs).value
+        print(
+            f"{label}: {1e6 * ours / repeats:.2f} microseconds on a held problem, 1/{single / ours:.0f} of the "
+            f"function's; that is {1e6 * ours / repeats / callbacks:.2f} for each of its {callbacks} callbacks"
+        )
 
 
 def line_search() -> None:
@@ -71,6 +128,7 @@ def feasible_direction() -> None:
 
 
 if __name__ == "__main__":
+    routine_calls()
     line_search()
     direct_searches()
     feasible_direction()

@@ -1,6 +1,9 @@
 """EVALU and GRAD against closed forms, and the searches against known minimizers."""
 
 import math
+import pickle
+import re
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -173,3 +176,94 @@ def test_search_returns_its_lowest_trial(search, seed):
 def test_mistakes(change, message):
     with pytest.raises(ValueError, match=message):
         routines.opt(**{**wall(1), "direction": [1], **change})
+
+
+def same_fields(ours, theirs):
+    np.testing.assert_equal(dict(ours), dict(theirs))
+
+
+@pytest.mark.parametrize(
+    "problem", [EXACT, BARE, {**BARE, "bounds": [(0, None), (2, 2)]}], ids=["exact", "bare", "fixed"]
+)
+@pytest.mark.parametrize("penalty", ["log", "inverse", "exterior"])
+def test_held_problem_has_no_memory(problem, penalty):
+    rng = np.random.default_rng(5)
+    search = {"penalty": penalty, "line_search": "cubic"}
+    held, fixed = routines.PenaltyFunction(x0=[1, 2], **problem, **search), problem["bounds"][1] == (2, 2)
+    for _ in range(12):
+        x, r = np.array([10 ** rng.uniform(-7, 0.5), 2 if fixed else rng.uniform(0, 2)]), 10 ** rng.uniform(-3, 0)
+        point = held.evalu(x, r)
+        same_fields(point, routines.evalu(x=x, r=r, penalty=penalty, **problem))
+        if point.feasible:
+            same_fields(held.grad(x, r), routines.grad(x=x, r=r, penalty=penalty, **problem))
+        direction = rng.normal(size=2) * [1, not fixed]
+        once = routines.opt(x=x, r=r, direction=direction, **problem, **search)
+        same_fields(held.opt(x, r, direction, trace=True), once)
+        del once["trials"], once["fits"]
+        same_fields(held.opt(x, r, direction), once)
+
+
+def test_held_problem_takes_any_vector_and_sees_changed_data():
+    data = {"limit": 9}
+    held = routines.PenaltyFunction(
+        lambda x: data["limit"] * x[0], [1, 2], constraints={"type": "ineq", "fun": lambda x: data["limit"] - x @ x}
+    )
+    for x in ([1, 2], (1.0, np.float64(2)), np.array([1, 2]), np.array([[1.0], [2.0]]), np.array([1.0, 0, 2])[::2]):
+        data["limit"] += 1
+        assert held.evalu(x, np.float32(0.5)).value == pytest.approx(data["limit"] - 0.5 * math.log(data["limit"] - 5))
+    assert "hessian" not in held.grad([1, 2], 1, hessian=False)
+    assert held.opt([1, 2], 1, [-1, 0], line_search=lambda ray: 0.25).x.tolist() == [0.75, 2]
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda p: p.evalu([1], 1), ValueError, "x must have 2 entries"),
+        (lambda p: p.evalu(np.array([1, np.nan]), 1), ValueError, "x must be finite"),
+        (lambda p: p.evalu("12", 1), TypeError, "x must be real"),
+        (lambda p: p.evalu([1, 2], 0), ValueError, "r must be"),
+        (lambda p: p.evalu([1, 2], 10**400), ValueError, "r must be"),
+        (lambda p: p.grad([3, 3], 1), ValueError, "strictly inside"),
+        (lambda p: p.grad([1, 2], 1, hessian="no"), TypeError, "hessian must be"),
+        (lambda p: p.opt([1, 2], 1, [0, 0]), ValueError, "direction must move"),
+        (lambda p: p.opt([-1, 2], 1, [1, 0]), ValueError, "within the bounds"),
+        (lambda p: p.opt([1, 2], 1, [1, 0], linesearch="cubic"), ValueError, "Did you mean 'line_search'"),
+    ],
+)
+def test_held_problem_outlives_a_mistake(call, error, message):
+    held = routines.PenaltyFunction(x0=[1, 2], **EXACT)
+    with pytest.raises(error, match=message):
+        call(held)
+    assert held.evalu([1, 2], 1).fun == 3
+
+
+def test_held_problem_nests_raises_and_pickles():
+    def factorial(x):
+        return 1 / float(x[0]) if x[0] <= 1 else x[0] * held.evalu(x - 1, 1).value
+
+    held = routines.PenaltyFunction(factorial, [1])
+    with pytest.raises(ZeroDivisionError):
+        held.evalu([0], 1)
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(lambda k: held.evalu([k], 1).value, range(1, 19))) == [*map(math.factorial, range(1, 19))]
+    copied = pickle.loads(pickle.dumps(routines.PenaltyFunction(np.sum, [1], bounds=zip([0], [None], strict=True))))
+    assert copied.evalu([math.e], 2).value == pytest.approx(math.e - 2)
+
+
+def test_a_search_prints_its_trials():
+    result = routines.opt(direction=[1], line_search="cubic", **wall(0.1))
+    rows = re.findall(r"^ +(\d+)  (\w+) +(\S+) ", str(result), re.MULTILINE)
+    assert [float(step) for _, _, step in rows] == pytest.approx(result.trials["step"], rel=1e-9)
+    assert len(str(result).splitlines()) < len(rows) + 16 and result.fits["step"].size > 60
+    assert result._repr_html_().count("<table>") == 2 and "fits" not in result._repr_html_() + str(result)
+    assert str(pickle.loads(pickle.dumps(result))) == str(result)
+
+
+@pytest.mark.parametrize("search", SEARCHES)
+def test_a_finite_box_is_never_unbounded(search):
+    assert routines.opt(lambda x: -x[0], [1], 1, [1], bounds=[(0, 1e30)], line_search=search).ending != "unbounded"
+    for fun, top in ((lambda x: -math.exp(x[0]), 100), (lambda x: -x[0], 1e20)):
+        for penalty in ("log", "inverse", "exterior"):
+            options = {"line_search": search, "penalty": penalty}
+            result = pysumt.minimize(fun, [1], method="sumt", bounds=[(0, top)], options=options)
+            assert result.status != pysumt.Status.UNBOUNDED and result.x[0] == pytest.approx(top, rel=1e-5)

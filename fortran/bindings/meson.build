@@ -20,6 +20,8 @@ support = custom_target(
 binding_sources += files(
   'exchange.c',
   'matrices.c',
+  'held_problem.c',
+  'own_search.c',
   'scipy_lapack.c',
   'shortcuts.c',
   'trampoline.c',
@@ -31,7 +33,9 @@ binding_sources += files(
   'primal_dual_options.f90',
   'sumt_options.f90',
   'python_scalar.f90',
+  'python_search.f90',
   'routines.f90',
+  'held_problem.f90',
   'listing_bridge.f90',
   'listing_entry.f90',
   'minimize_entry.f90',

@@ -6,6 +6,7 @@ library_sources += files(
   'hybrid.f90',
   'lasdon_fox_ratner.f90',
   'line_search.f90',
+  'own_search.f90',
   'quadratic.f90',
   'ray.f90',
   'search_rules.f90',

@@ -13,10 +13,10 @@ module pysumt_ray
 
     ! What proposed a trial.
     integer, parameter, public :: BRACKETING = 1, SECTION = 2, PARABOLA = 3, CUBIC_FIT = 4, LINEAR_TERMS = 5, &
-        QUADRATIC_TERMS = 6, POLE_FIT = 7, SECANT_FIT = 8, BOUND_TEST = 9
+        QUADRATIC_TERMS = 6, POLE_FIT = 7, SECANT_FIT = 8, BOUND_TEST = 9, OWN_TRIAL = 10, RETURNED_STEP = 11
     character(*), parameter :: trial_layout = "search:int step value slope verdict:gained|feasible|infeasible " &
-        //"stage:bracket|golden|quadratic|cubic|linear-terms|quadratic-terms|pole|secant|bound lower upper"
-    integer, parameter :: slope_column = 4, last_scalar_column = 8
+        //"stage:bracket|golden|quadratic|cubic|linear-terms|quadratic-terms|pole|secant|bound|own|returned lower upper"
+    integer, parameter :: step_column = 2, slope_column = 4, last_scalar_column = 8
     integer, parameter, public :: sketch_points = 60
 
     type :: sample_type
@@ -41,7 +41,9 @@ module pysumt_ray
         integer :: searches = 0, trials = 0, gradients = 0
         integer :: stage = BRACKETING
         real(dp) :: lower = 0, upper = infinity  !! the bracket, for the trace
-        logical :: tracing = .false., detailed = .false.
+        logical :: halted = .false.  !! whether the run had been stopped at the last evaluation, by a limit or an error
+        logical :: tracing = .false.
+        logical :: detailed = .false., with_points = .false.  !! whether the trace holds the fits; and x and gradients
         type(table_type) :: trial_table, fit_table
     contains
         procedure(evaluate_interface), deferred :: evaluate
@@ -49,7 +51,7 @@ module pysumt_ray
         procedure(linearize_interface), deferred :: linearize
         procedure(model_interface), deferred :: model_of_terms
         procedure, non_overridable :: reserve, record, begin, try, try_point, differentiate, note, reverse
-        procedure, non_overridable :: is_negligible, has_descended, sketch, sketch_point
+        procedure, non_overridable :: is_negligible, has_descended, traced_steps, sketch, sketch_point
     end type ray_type
 
     abstract interface
@@ -89,26 +91,30 @@ module pysumt_ray
 
 contains
 
-    subroutine reserve(self, n, constraints)
+    subroutine reserve(self, n, constraints, failure)
         class(ray_type), intent(inout) :: self
         integer, intent(in) :: n, constraints
+        integer, intent(out) :: failure  !! not zero if memory ran out
 
         allocate (self%origin(n), self%direction(n), self%x(n), self%best_x(n), self%gradient(n), self%marks(0:n, 7), &
                   self%terms(0:constraints), self%start_terms(0:constraints), self%start_slopes(0:constraints), &
-                  self%bends(0:constraints), source=0.0_dp)
-        allocate (self%walls(0:constraints), source=.false.)
+                  self%bends(0:constraints), source=0.0_dp, stat=failure)
+        if (failure /= 0) return
+        ! allow(unchecked-stat)
+        allocate (self%walls(0:constraints), source=.false., stat=failure)
     end subroutine reserve
 
-    !> Starts a trace. A detailed one also holds each trial's point and gradient, and the curves that were fitted.
-    subroutine record(self, detailed)
+    !> Starts a trace, which may also hold the curves that were fitted, and each trial's point and gradient.
+    subroutine record(self, with_fits, with_points)
         class(ray_type), intent(inout) :: self
-        logical, intent(in) :: detailed
+        logical, intent(in) :: with_fits, with_points
 
         self%tracing = .true.
-        self%detailed = detailed
-        if (detailed) then
+        self%detailed = with_fits
+        self%with_points = with_points
+        if (with_fits) call self%fit_table%start("fits", "trial:int step value")
+        if (with_points) then
             call self%trial_table%start("trials", trial_layout//" x:* gradient:*", [size(self%x), size(self%x)])
-            call self%fit_table%start("fits", "trial:int step value")
         else
             call self%trial_table%start("trials", trial_layout)
         end if
@@ -210,7 +216,7 @@ contains
         ends = self%sense*[self%lower, self%upper]
         call self%trial_table%append([real(self%searches, dp), self%sense*step, sample%value, not_a_number, &
             real(sample%verdict, dp), real(self%stage, dp), minval(ends), maxval(ends)])
-        if (self%detailed) call self%trial_table%amend(self%trials, last_scalar_column + 1, self%x)
+        if (self%with_points) call self%trial_table%amend(self%trials, last_scalar_column + 1, self%x)
     end function sampled
 
     !> Completes a feasible sample with its slope, which is NaN where the gradient is not defined.
@@ -230,7 +236,7 @@ contains
         sample%cosine = sample%slope/(sqrt(sum(self%gradient**2))*sqrt(sum(self%direction**2)))
         if (.not. self%tracing .or. sample%trial == 0) return
         call self%trial_table%amend(sample%trial, slope_column, [self%sense*sample%slope])
-        if (self%detailed) then
+        if (self%with_points) then
             call self%trial_table%amend(sample%trial, last_scalar_column + size(self%x) + 1, self%gradient)
         end if
     end subroutine differentiate
@@ -251,6 +257,15 @@ contains
 
         has_descended = self%best%value < self%start%value
     end function has_descended
+
+    !> The steps of the latest trials in the trace.
+    pure function traced_steps(self, trials) result(steps)
+        class(ray_type), intent(in) :: self
+        integer, intent(in) :: trials
+        real(dp) :: steps(trials)
+
+        steps = self%trial_table%values(step_column, self%trials - trials + 1:self%trials)
+    end function traced_steps
 
     !> Records, over the bracket, the curve that proposes the next trial: a cubic in step - centre, plus a pole.
     subroutine sketch(self, centre, cubic, pole, residue)

@@ -44,10 +44,11 @@ contains
         self%method = method
         self%periodic = periodic
         n = model%form%n
-        allocate (self%direction(n), self%escape(n), self%old_x(n), self%old_gradient(n), self%image(n), source=0.0_dp)
-        allocate (self%held(n), source=.false.)
-        failure = 0
-        if (method /= STEEPEST) allocate (self%matrix(n, n), stat=failure)
+        allocate (self%direction(n), self%escape(n), self%old_x(n), self%old_gradient(n), self%image(n), &
+            source=0.0_dp, &
+                  stat=failure)
+        if (failure == 0) allocate (self%held(n), source=.false., stat=failure)
+        if (method /= STEEPEST .and. failure == 0) allocate (self%matrix(n, n), stat=failure)
         if (method == NEWTON .and. failure == 0) allocate (self%factors(n, n), stat=failure)
         if (failure /= 0) call model%calls%halt(OUT_OF_MEMORY)
     end subroutine reserve

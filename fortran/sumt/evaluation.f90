@@ -6,6 +6,7 @@ module pysumt_evaluation
     use pysumt_model, only: model_type
     use pysumt_penalty, only: EXTERIOR, IGNORED, penalty_type, PULLED, WALL
     use pysumt_ray, only: FEASIBLE, GAINED, OUTSIDE
+    use pysumt_status, only: OUT_OF_MEMORY
     implicit none (type, external)
     private
     public :: evaluator_type
@@ -33,12 +34,16 @@ contains
         type(model_type), intent(inout), target :: model
         integer, intent(in) :: form
         real(dp), intent(in) :: r
+        integer :: failure
 
         self%model => model
         self%penalty = penalty_type(form, r)
-        allocate (self%x(model%form%n), self%f_gradient(model%form%n), self%differentiated_at(model%form%n), &
-                  self%constraints(model%form%inequalities + model%form%equalities), source=not_a_number)
-        allocate (self%first, self%second, source=self%constraints)
+        associate (n => model%form%n, terms => model%form%inequalities + model%form%equalities)
+            allocate (self%x(n), self%f_gradient(n), self%differentiated_at(n), self%constraints(terms), &
+                      self%first(terms), self%second(terms), source=not_a_number, stat=failure)
+            if (failure == 0) allocate (self%penalty%roles(terms), stat=failure)
+        end associate
+        if (failure /= 0) call model%calls%halt(OUT_OF_MEMORY)
     end subroutine connect
 
     !> Puts a barrier on the inequalities that hold strictly at x. If any does not, this is the feasibility phase.
@@ -58,7 +63,7 @@ contains
         real(dp), intent(in) :: g(:)
 
         associate (model => self%model)
-            call self%penalty%assign_roles(g, model%form%last_bound, model%form%equalities)
+            call self%penalty%assign_roles(g, model%form%last_bound)
             call model%guards%hold(self%penalty%roles(:size(g)) == WALL)
         end associate
         call self%forget()

@@ -1,4 +1,5 @@
 library_sources += files(
+  'curve.f90',
   'directions.f90',
   'evaluation.f90',
   'extrapolation.f90',

@@ -30,12 +30,11 @@ contains
 
     !> Chooses the phase from the inequalities at the start of a search. Under the exterior penalty the first
     !> `bounds` of them are handled directly.
-    pure subroutine assign_roles(self, g, bounds, equalities)
+    pure subroutine assign_roles(self, g, bounds)
         class(penalty_type), intent(inout) :: self
         real(dp), intent(in) :: g(:)
-        integer, intent(in) :: bounds, equalities
+        integer, intent(in) :: bounds
 
-        if (.not. allocated(self%roles)) allocate (self%roles(size(g) + equalities))
         self%seeking = self%form /= EXTERIOR .and. .not. all(g > 0)
         self%roles(size(g) + 1:) = merge(IGNORED, SQUARED, self%seeking)
         if (self%form == EXTERIOR) then

@@ -3,15 +3,19 @@ module pysumt_penalty_ray
     use pysumt_evaluation, only: evaluator_type
     use pysumt_kinds, only: dp, infinity
     use pysumt_line_search, only: line_search
+    use pysumt_own_search, only: own_search_type, run_own_search
     use pysumt_penalty, only: EXTERIOR, WALL
     use pysumt_ray, only: ray_type
-    use pysumt_search_rules, only: ALL_GAINED, GAIN, outcome_type, search_type
+    use pysumt_search_rules, only: ALL_GAINED, COUNT_LIMIT, GAIN, outcome_type, RUNAWAY, search_type
+    use pysumt_status, only: ABORTED, OUT_OF_MEMORY
     implicit none (type, external)
     private
     public :: penalty_ray_type
 
     type, extends(ray_type) :: penalty_ray_type
         type(evaluator_type) :: evaluator
+        class(own_search_type), allocatable :: own_search  !! if there is one, it runs in place of the papers'
+        character(:), allocatable :: complaint  !! about its last search, if that broke the rules
         real(dp), allocatable, private :: work(:)
     contains
         procedure :: evaluate, evaluate_gradient, linearize, model_of_terms
@@ -23,9 +27,12 @@ contains
     !> Comes after the evaluator is connected.
     subroutine prepare(self)
         class(penalty_ray_type), intent(inout) :: self
+        integer :: failure
 
-        call self%reserve(size(self%evaluator%x), size(self%evaluator%constraints))
-        allocate (self%work, mold=self%evaluator%constraints)
+        if (self%evaluator%model%halted()) return
+        call self%reserve(size(self%evaluator%x), size(self%evaluator%constraints), failure)
+        if (failure == 0) allocate (self%work(size(self%evaluator%constraints)), stat=failure)
+        if (failure /= 0) call self%evaluator%model%calls%halt(OUT_OF_MEMORY)
     end subroutine prepare
 
     !> OPT: one search from the evaluator's point, at which P has this value and slope. The answer is left in `x`.
@@ -48,12 +55,44 @@ contains
             end do
             call self%begin(value, slope, longest)
             call model%calls%remember_latest()
-            call line_search(search, self, outcome)
+            if (allocated(self%own_search)) then
+                call search_by_own(self, outcome)
+            else
+                call line_search(search, self, outcome)
+            end if
+            if (outcome%ending == RUNAWAY) then
+                if (meets_bound(self, outcome%step)) outcome%ending = COUNT_LIMIT
+            end if
             if (outcome%ending == GAIN .and. all(evaluator%constraints(:model%form%inequalities) > 0)) then
                 outcome%ending = ALL_GAINED
             end if
         end associate
     end subroutine opt
+
+    !> The search is taken out of the ray while it runs, since it changes both.
+    subroutine search_by_own(self, outcome)
+        type(penalty_ray_type), intent(inout) :: self
+        type(outcome_type), intent(out) :: outcome
+        class(own_search_type), allocatable :: search
+        character(:), allocatable :: complaint
+
+        call move_alloc(self%own_search, search)
+        self%halted = self%evaluator%model%halted()
+        call run_own_search(search, self, outcome, complaint)
+        if (search%aborted) call self%evaluator%model%calls%halt(ABORTED)
+        call move_alloc(complaint, self%complaint)
+        call move_alloc(search, self%own_search)
+    end subroutine search_by_own
+
+    !> Whether the ray, followed on beyond a step, ends at a finite bound. P is then not unbounded along it.
+    pure logical function meets_bound(self, step)
+        type(penalty_ray_type), intent(in) :: self
+        real(dp), intent(in) :: step
+
+        associate (model => self%evaluator%model, last => self%evaluator%model%form%last_bound)
+            meets_bound = any(model%form%sense(:last)*self%direction(model%form%source(:last))*sign(1.0_dp, step) < 0)
+        end associate
+    end function meets_bound
 
     subroutine evaluate(self, value, verdict)
         class(penalty_ray_type), intent(inout) :: self
@@ -67,6 +106,7 @@ contains
                     evaluator%f == evaluator%f)
             end if
             if (value < self%best%value) call model%calls%remember_latest()
+            self%halted = model%halted()
             self%terms(0) = evaluator%f
             self%terms(1:) = evaluator%constraints
         end associate
@@ -78,6 +118,7 @@ contains
 
         call self%evaluator%grad(self%gradient)
         call take_slopes(self, barrier_slope)
+        self%halted = self%evaluator%model%halted()
     end subroutine evaluate_gradient
 
     !> Leaves the constraints' slopes in `work`.

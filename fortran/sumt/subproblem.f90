@@ -1,14 +1,15 @@
 !> Minimizes the penalty function for one value of r, by one line search after another.
 module pysumt_subproblem
     use, intrinsic :: iso_fortran_env, only: int64
+    use pysumt_curve, only: add_curve, start_curves
     use pysumt_derivatives, only: sharpen_derivatives
     use pysumt_directions, only: director_type, NEWTON
-    use pysumt_kinds, only: dp, all_finite, largest, not_a_number
+    use pysumt_kinds, only: dp, all_finite, is_finite, largest, not_a_number
     use pysumt_penalty, only: PULLED, WALL
     use pysumt_penalty_ray, only: penalty_ray_type
     use pysumt_ray, only: FEASIBLE, OUTSIDE
     use pysumt_search_rules, only: ALL_GAINED, BOUND, ending_labels, GAIN, outcome_type, search_type
-    use pysumt_status, only: ITERATION_LIMIT, RUNNING, UNBOUNDED, UNDEFINED
+    use pysumt_status, only: ITERATION_LIMIT, OUT_OF_MEMORY, RUNNING, UNBOUNDED, UNDEFINED
     use pysumt_table, only: table_type
     implicit none (type, external)
     private
@@ -25,17 +26,30 @@ module pysumt_subproblem
         logical :: gained = .false.  !! whether the last subproblem ended because one more inequality came to hold
         logical :: crept = .false.  !! whether it was given up, as equalities dragged it along a curved boundary
         logical :: may_recentre = .true.
-        type(table_type) :: searches
+        type(table_type) :: searches, curves
     contains
-        procedure, non_overridable :: start_trace, move_to, minimize, report
+        procedure, non_overridable :: begin, start_trace, move_to, minimize, report
     end type descent_type
 
 contains
 
-    subroutine start_trace(self)
+    !> Comes after the evaluator is connected.
+    subroutine begin(self, x)
         class(descent_type), intent(inout) :: self
+        real(dp), intent(in) :: x(:)
+        integer :: failure
 
-        call self%ray%record(detailed=.false.)
+        allocate (self%x, self%gradient, source=x, stat=failure)
+        if (failure == 0) allocate (self%old_constraints, source=self%ray%evaluator%constraints, stat=failure)
+        if (failure /= 0) call self%ray%evaluator%model%calls%halt(OUT_OF_MEMORY)
+    end subroutine begin
+
+    subroutine start_trace(self, with_curves)
+        class(descent_type), intent(inout) :: self
+        logical, intent(in) :: with_curves  !! whether to record the fits too, and P along each ray
+
+        call self%ray%record(with_fits=with_curves, with_points=.false.)
+        if (with_curves) call start_curves(self%curves)
         associate (n => self%ray%evaluator%model%form%variables)
             call self%searches%start("searches", "search:int subproblem:int r feasibility_phase:bool step value " &
                 //"trials:int gradients:int reversals:int ending:"//ending_labels//" seconds x:* direction:*", [n, n])
@@ -97,6 +111,8 @@ contains
                 if (self%ray%searches >= self%max_searches) return
                 before = self%value
                 call search_once(self, outcome)
+                status = UNDEFINED
+                if (allocated(self%ray%complaint)) return
                 status = RUNNING
                 self%gained = outcome%ending == GAIN .or. outcome%ending == ALL_GAINED
                 if (self%gained) self%x(:) = self%ray%x
@@ -112,7 +128,7 @@ contains
                     if (.not. defined) status = UNDEFINED
                 end if
                 call self%report(outcome%step)
-                if (model%has_run_away(self%x, self%value, 1e14_dp)) status = UNBOUNDED
+                if (has_run_away(self)) status = UNBOUNDED
                 if (status /= RUNNING) return
                 if (self%value < before - 2*model%precision%noise()*abs(before) .or. outcome%ending == BOUND) cycle
                 failures = failures + 1
@@ -120,6 +136,24 @@ contains
             end do
         end associate
     end subroutine minimize
+
+    !> Whether x is far out, or P absurdly low, on a side that has no bound. A low P is put down to the variables that
+    !> the objective depends on most. Both must hold in the user's units too, since ours may be far too small.
+    pure logical function has_run_away(self)
+        type(descent_type), intent(in) :: self
+        real(dp), parameter :: far = 1e14_dp  !! beyond it a step of one unit is lost in rounding
+        real(dp), parameter :: absurd = -1e30_dp  !! no model means an objective this low
+        real(dp), parameter :: share = 1e-3_dp  !! of the largest effect, below which a variable is a bystander
+
+        associate (form => self%ray%evaluator%model%form, scales => self%ray%evaluator%model%scales, x => self%x, &
+                   gradient => self%ray%evaluator%f_gradient)
+            has_run_away = any(abs(x)*min(1.0_dp, scales%x) > far &
+                .and. .not. is_finite(merge(form%upper, form%lower, x > 0)))
+            if (has_run_away .or. .not. self%value < absurd*max(1.0_dp, scales%f)) return
+            has_run_away = any(abs(gradient)*max(1.0_dp, abs(x)) >= share*largest(gradient*max(1.0_dp, abs(x))) &
+                               .and. .not. is_finite(merge(form%upper, form%lower, gradient < 0)))
+        end associate
+    end function has_run_away
 
     !> Far from the minimizer an exact search can end so close to a curved boundary that all later steps are tiny.
     !> Such a step is shortened by a tenth.
@@ -182,7 +216,7 @@ contains
         associate (ray => self%ray, direction => self%director%direction, model => self%ray%evaluator%model)
             direction = direction*min(1.0_dp, 10*max(1.0_dp, largest(self%x))/max(largest(direction), tiny(1.0_dp)))
             if (ray%evaluator%penalty%seeking) call shorten_to_gain(self)
-            self%old_constraints = ray%evaluator%constraints
+            self%old_constraints(:) = ray%evaluator%constraints
             trials = ray%trials
             gradients = ray%gradients
             if (ray%tracing) call system_clock(started)
@@ -195,6 +229,7 @@ contains
                 merge(1, 0, ray%evaluator%penalty%seeking), outcome%step, outcome%value, ray%trials - trials, &
                 ray%gradients - gradients, outcome%reversals, outcome%ending, real(ended - started, dp)/rate, &
                 model%user_point(self%x), full])
+            if (ray%detailed) call add_curve(self%curves, ray, ray%trials - trials, outcome%step)
         end associate
     end subroutine search_once
 

@@ -9,6 +9,7 @@ module pysumt_sumt
     use pysumt_first_point, only: push_inside, settle_start
     use pysumt_kinds, only: dp, largest
     use pysumt_model, only: model_type
+    use pysumt_own_search, only: own_search_type
     use pysumt_penalty, only: EXTERIOR, INVERSE, LOGARITHMIC
     use pysumt_scaling, only: outgrown_rows, scale_functions
     use pysumt_search_rules, only: search_type
@@ -28,6 +29,8 @@ module pysumt_sumt
         real(dp) :: first_r = -1  !! negative to choose it by rule
         real(dp) :: reduction = -1  !! of r; negative for 8, or 64 with the inverse barrier
         logical :: extrapolate = .true., restart = .false.
+        logical :: curves = .false.  !! whether a trace also holds the fits, and samples of P along each ray
+        class(own_search_type), allocatable :: own_search  !! runs in place of `search`; each solve takes a copy
     contains
         procedure :: solve
     end type sumt_type
@@ -48,13 +51,14 @@ contains
         call descent%ray%evaluator%connect(model, self%penalty, 1.0_dp)
         call descent%ray%prepare()
         call descent%director%reserve(model, self%direction, self%restart)
+        if (.not. model%halted()) call descent%begin(x)
         if (model%halted()) return
         descent%search = self%search
+        if (allocated(self%own_search)) allocate (descent%ray%own_search, source=self%own_search)
         descent%max_searches = merge(self%max_iterations, merge(5000, 50000, self%direction == NEWTON), &
                                      self%max_iterations >= 0)
-        allocate (descent%x, descent%gradient, source=x)
         if (model%tracing) then
-            call descent%start_trace()
+            call descent%start_trace(self%curves)
             call subproblems%start("subproblems", "subproblem:int r fun value dual_bound maxcv searches:int " &
                 //"function_count:int gradient_count:int extrapolated_fun x:* extrapolated_x:*", &
                 [model%form%variables, model%form%variables])
@@ -74,6 +78,7 @@ contains
             if (result%status == STALLED) result%status = earlier
             exit
         end do
+        if (allocated(descent%ray%complaint)) result%message = "The line search "//descent%ray%complaint//"."
         x = descent%x
         result%iterations = descent%ray%searches
         result%figures = [figure_type("searches", descent%ray%searches, .true.), &
@@ -81,10 +86,13 @@ contains
                           figure_type("dual_bound", verdict%dual_bound/model%scales%f), &
                           figure_type("extrapolated_fun", verdict%estimate/model%scales%f)]
         if (.not. model%tracing) return
-        allocate (result%tables(3))
-        result%tables(1) = subproblems
-        result%tables(2) = descent%searches
-        result%tables(3) = descent%ray%trial_table
+        allocate (result%tables(merge(5, 3, self%curves)))
+        call subproblems%move_to(result%tables(1))
+        call descent%searches%move_to(result%tables(2))
+        call descent%ray%trial_table%move_to(result%tables(3))
+        if (.not. self%curves) return
+        call descent%ray%fit_table%move_to(result%tables(4))
+        call descent%curves%move_to(result%tables(5))
     end subroutine solve
 
     !> Whether the scales, which were set at the start, have become so coarse that the tolerances mean little.

@@ -1,7 +1,7 @@
 !> Step 5 of SUMT: what a minimizer of the penalty function says about the solution.
 module pysumt_verdict
     use pysumt_certificate, only: improve_multipliers, objective_size
-    use pysumt_kinds, only: dp, largest, not_a_number
+    use pysumt_kinds, only: dp, all_finite, infinity, largest, not_a_number
     use pysumt_model, only: model_type
     use pysumt_penalty, only: EXTERIOR
     use pysumt_solver, only: result_type
@@ -41,6 +41,7 @@ contains
             ! The violation counts in the user's units too, as far as rounding allows.
             verdict%violation = max(0.0_dp, -minval(c(:m)), largest(c(m + 1:)))
             verdict%violation = max(verdict%violation, min(model%violation(c(:m), c(m + 1:)), 1e3_dp*verdict%violation))
+            if (.not. all_finite(c)) verdict%violation = infinity
         end associate
     end subroutine judge
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import threading
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from .._input.arrays import REMOTE, Array, as_point
 from .._input.problem import Description
 from .._output.columns import split_tables
 from .._output.result import Result
+from .._output.search import Search
 from .resources import DEFAULT_MAX_MEMORY, check_memory
 
 ENDINGS = ("minimum", "limit", "gained", "feasible", "bound", "failed", "unbounded")
+_FORMS = (Result, ENDINGS)
 _COUNTERS = ("reversals", "bracket_points", "refinements", "reductions")
 _LISTING_VARIABLES, _LISTING_CONSTRAINTS = 100, 200
 
@@ -42,23 +45,41 @@ def _widen(values: Array, free: Any, filler: Any) -> Array:
     return wide
 
 
+class Held:
+    """A problem that stays loaded in the core. It serves one call at a time, and none after an exception.
+
+    `evaluate(x, r, order)` and `search(x, r, direction)` answer None to arguments that are not plainly right.
+    """
+
+    __slots__ = ("_request", "evaluate", "search")
+
+    def __init__(self, problem: Description, settings: dict[str, Any]) -> None:
+        # The core borrows from the request for as long as the two functions live.
+        self._request = {**problem.request, "r": 1.0, "options": settings, "hold": _FORMS}
+        _core.run_routines(id(self._request))
+        answer = self._request.pop("answer")
+        self.evaluate: Callable[[Any, Any, int], Result | None] = answer["evaluate"]
+        self.search: Callable[[Any, Any, Any], Result | None] = answer["search"]
+
+
+def check_hessian_size(problem: Description) -> None:
+    check_memory(3.0 * problem.n**2, DEFAULT_MAX_MEMORY, problem.n, problem.rows)
+
+
+def as_vector_of(problem: Description, value: Any, label: str) -> Array:
+    vector = as_point(value, label)
+    if vector.size != problem.n:
+        raise ValueError(f"{label} must have {problem.n} entries, one for each variable, not {vector.size}")
+    return vector
+
+
 def evaluate(problem: Description, x: Array, r: float, settings: dict[str, Any], order: int) -> Result:
     """EVALU for order 0, and GRAD too for order 1 or 2."""
-    free = free_variables(problem)
+    free_variables(problem)
     if order == 2:
-        check_memory(3.0 * problem.n**2, DEFAULT_MAX_MEMORY, problem.n, problem.rows)
-    off_fixed = (x != problem.request["x0"])[~free].any()
-    point = np.full(free.sum(), np.nan) if off_fixed else x[free]
-    request = {**problem.request, "x": point, "r": r, "options": settings, "order": order}
-    _core.run_routines(id(request))
-    answer = Result(request["answer"])
-    if order and not answer["feasible"]:
-        raise ValueError("x must lie strictly inside the inequalities, at a point where fun is finite")
-    if order:
-        answer["gradient"] = _widen(answer["gradient"], free, np.nan)
-    if order == 2:
-        answer["hessian"] = _widen(_widen(answer["hessian"], free, np.nan).T, free, np.nan)
-    return answer
+        check_hessian_size(problem)
+    held = Held(problem, settings)
+    return cast(Result, held.evaluate(as_vector_of(problem, x, "x"), r, order))
 
 
 def search(
@@ -69,24 +90,22 @@ def search(
     settings: dict[str, Any],
     listing: bool = False,
     by_rule: bool = False,
+    curve: bool = False,
 ) -> Result:
     """OPT, by the port or by a listing."""
-    along = as_point(direction, "direction")
-    if along.size != x.size:
-        raise ValueError(f"direction must have {x.size} entries, as x has, not {along.size}")
+    along = as_vector_of(problem, direction, "direction")
     free = free_variables(problem)
     if not along[free].any() or along[~free].any():
         raise ValueError("direction must move some variable, and none that the bounds fix")
     if "lower" in problem.request and ((x < problem.request["lower"]) | (x > problem.request["upper"])).any():
         raise ValueError("x must lie within the bounds")
     request = {**problem.request, "x": x[free], "direction": along[free], "r": r, "options": settings}
-    if by_rule:
-        request["by_rule"] = True
+    request.update(by_rule=by_rule or None, curve=curve or None)
     if listing:
         _run_listing(request, free)
     else:
         _core.run_routines(id(request))
-    answer = Result(request["answer"])
+    answer = Search(request["answer"])
     if "tables" not in answer:
         raise ValueError("x must be a point at which fun and the constraints are finite")
     tables = split_tables(answer.pop("tables"))
@@ -101,6 +120,8 @@ def search(
     else:
         del trials["search"]
         answer["fits"] = tables["fits"]
+        if curve:
+            answer["curve"] = {name: column for name, column in tables["curves"].items() if name != "search"}
         rescale_steps(answer, trials, answer.pop("first_step"))
     trials["x"] = _widen(trials["x"], free, x)
     trials["gradient"] = _widen(trials["gradient"], free, np.nan)

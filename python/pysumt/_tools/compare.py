@@ -9,8 +9,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._call.minimize import minimize
-from .._input.methods.sumt import SEARCHES, WICK_SEARCHES
-from .._input.options import choice
+from .._input.methods.sumt import SEARCHES, WICK_SEARCHES, LineSearch, named_searches
+from .._input.problem import read_once
 from .table import Table
 
 COUNTING = (
@@ -56,13 +56,14 @@ def compare(
     constraints: Any = (),
     tol: float | None = None,
     options: Mapping[str, Any] | None = None,
-    line_searches: Sequence[str] | None = None,
+    line_searches: Sequence[LineSearch] | None = None,
     title: str = "SUMT by each line search",
 ) -> Table:
     """Solve one problem by SUMT with each line search, and tabulate the work as Wick (1976) does.
 
     The arguments are those of `pysumt.minimize`. By default all seven searches run, or with
-    `options={"as_listed": True}` his three. The table prints itself, and has `rows`, `to_csv()` and `to_html()`.
+    `options={"as_listed": True}` his three. `line_searches` lists names, and functions `f(ray)` of your own.
+    The table prints itself, and has `rows`, `to_csv()` and `to_html()`.
     """
     if options is not None and not isinstance(options, Mapping):
         raise TypeError(f"options must be a dict, not {type(options).__name__}")
@@ -71,10 +72,10 @@ def compare(
         raise ValueError("options['line_search'] is what compare varies; list the searches in line_searches")
     if line_searches is None:
         line_searches = WICK_SEARCHES if options.get("as_listed") else SEARCHES
-    listed = [line_searches] if isinstance(line_searches, str) else line_searches
-    names = [choice(*SEARCHES)("line_searches", name) for name in listed]
+    named = named_searches("line_searches", line_searches)
     kwargs = dict(fun=fun, x0=x0, args=args, jac=jac, hess=hess, bounds=bounds, constraints=constraints, tol=tol)
-    rows = [{"line_search": name, **measure(kwargs, {**options, "line_search": name})} for name in names]
+    kwargs = read_once(kwargs)
+    rows = [{"line_search": name, **measure(kwargs, {**options, "line_search": f})} for name, f in named.items()]
     for row in rows:
         row.update(ms=round(row["ms"], 3), OPT_share=round(row["OPT_share"], 2))
     return Table(str(title), rows, COUNTING, digits=8)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._call import routine
 from .._input.arrays import as_point
-from .._input.methods.sumt import SEARCH_OPTIONS
+from .._input.methods.sumt import SEARCH_OPTIONS, LineSearch
 from .._input.options import positive
 from .._input.problem import describe_problem
 from .._output.result import Result
@@ -21,7 +21,7 @@ def line_search(
     direction: ArrayLike,
     *,
     args: Any = (),
-    method: str = "four-point",
+    method: LineSearch = "four-point",
     jac: Any = None,
     step: float | None = None,
     tol: float | None = None,
@@ -29,11 +29,13 @@ def line_search(
     """Minimize fun(x + step * direction, *args) over the step, for use in an optimizer of your own.
 
     `method` is "golden", "cubic", "quadratic", "four-point", "lasdon-fox-ratner", "fletcher-mccann" or
-    "hybrid". Those that need slopes difference `fun` if `jac` is missing. A point where `fun` is NaN or
-    infinite counts as infeasible, and the step is negative if the direction goes uphill.
+    "hybrid", or a function `f(ray)` of your own that returns a step. Those that need slopes difference `fun`
+    if `jac` is missing. A point where `fun` is NaN or infinite counts as infeasible, and the step is negative
+    if the direction goes uphill.
 
-    `step` is the first one to try. It defaults to 1, except that "four-point" with `jac` follows its paper's
-    rule. The result is that of `pysumt.routines.opt`, with the minimum in `fun`.
+    `step` is the first one to try, and the unit of your own search's ray. It defaults to 1, except that
+    "four-point" with `jac` follows its paper's rule.
+    The result is that of `pysumt.routines.opt`, with the minimum in `fun`.
     """
     settings = {"line_search": SEARCH_OPTIONS["line_search"]("method", method)}
     if tol is not None:
