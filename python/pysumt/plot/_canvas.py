@@ -30,3 +30,8 @@ def several_axes(axes: Any, number: int, width: float, **settings: Any) -> Any:
     if not hasattr(axes, "__len__") or len(axes) != number or not all(hasattr(ax, "plot") for ax in axes):
         raise ValueError(f"axes must be a sequence of {number} matplotlib axes")
     return axes
+
+
+def plain(text: str) -> str:
+    """A user's text, kept from being read as mathematics."""
+    return text.replace("$", r"\$")
