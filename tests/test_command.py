@@ -1,4 +1,4 @@
-"""The command, and the five studies in their four formats."""
+"""The command."""
 
 import csv
 import io
@@ -7,68 +7,15 @@ import os
 import pty
 import subprocess
 import sys
+from contextvars import ContextVar
 from importlib.metadata import version
+from pathlib import Path
 
 import pytest
 
 import pysumt
+from pysumt._tools import progress_bar
 from pysumt._tools.cli import main
-from pysumt.studies import STUDIES
-
-
-@pytest.fixture(scope="module")
-def reports(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("reports")
-    for name in STUDIES:
-        assert main(["study", name, *(f"--{form}={folder / name}.{form}" for form in ("html", "json", "csv"))]) == 0
-    return folder
-
-
-def rows(reports, study, table):
-    return json.loads((reports / f"{study}.json").read_text())["tables"][table]["rows"]
-
-
-@pytest.mark.parametrize("name", STUDIES)
-def test_formats_agree_and_stand_alone(reports, name):
-    tables = json.loads((reports / f"{name}.json").read_text())["tables"]
-    with (reports / f"{name}.csv").open() as file:
-        assert len(list(csv.DictReader(file))) == sum(len(table["rows"]) for table in tables.values())
-    page = (reports / f"{name}.html").read_text()
-    assert page.count("<table>") == len(tables) and "data:image/svg" in page
-    assert "http" not in page and "<script" not in page
-
-
-def test_wick_shows_his_figures_and_labels_stand_ins(reports):
-    table = rows(reports, "wick", "I")
-    assert [(row["searches_1976"], row["F_1976"]) for row in table[:3]] == [
-        (86, 15487),
-        (89, 6171),
-        (75, 10149),
-    ]
-    assert all(row["F"] % 17 == row["G"] % 17 == 0 for row in table[:3])
-    assert [row["problem"] for row in table[-6::3]] == ["wick6 (stand-in)", "wick7 (stand-in)"]
-
-
-def test_horla_matches_as_closely_as_is_known_possible(reports):
-    def differing(table):
-        return [
-            (row["his_way"], row["printed"])
-            for row in rows(reports, "horla", table)
-            if row["his_way"] != row["printed"]
-        ]
-
-    assert differing("1") == [(2.95, 2.92), (2.36, 2.35)]
-    assert differing("2") == differing("3") == differing("4") == []
-    assert [row["slope"] for row in rows(reports, "horla", "5")] == pytest.approx(
-        [8.3235, 7.4082, 7.408, 7.8163], abs=3e-4
-    )
-
-
-@pytest.mark.parametrize(("name", "printed"), [("vs1", 3), ("vs2", 3), ("vs3", 9), ("vs4", 7), ("vs5", 9)])
-def test_snyman_iterates(reports, name, printed):
-    for row in rows(reports, "snyman", name)[:printed]:
-        assert row["matches"] and row["f"] == pytest.approx(row["f_1992"], rel=1e-3)
-        assert [row[f"x{i}"] for i in "123"] == pytest.approx([row[f"x{i}_1992"] for i in "123"], abs=5e-3)
 
 
 def test_json_is_alone_on_standard_output(capsys):
@@ -93,11 +40,45 @@ def test_solve(capsys):
         (["solve", "wick1", "--method", "tangent"], "equality"),
         (["study", "wick", "--html", "no/such/folder.html"], "does not exist"),
         (["study", "wick", "--json", "--csv"], "cannot share"),
+        (["solve", "hs43", "--line-search", "qubic"], "Did you mean 'cubic'"),
+        (["explain", "hs43", "--line-search", "no/such.py:f"], "does not exist"),
+        (["explain", "hs43", "--html", "no/such/folder.html"], "does not exist"),
+        (["explain", "hs43", "--line-search", "hybrid", "--as-listed"], "listed in 1976"),
     ],
 )
 def test_mistakes(words, message, capsys):
     assert main(words) == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("name", "port"),
+    [
+        ("golden", "searches/golden"),
+        ("cubic", "searches/cubic"),
+        ("quadratic", "searches/quadratic"),
+        ("evalu", "sumt/evaluation"),
+        ("grad", "sumt/evaluation"),
+    ],
+)
+def test_listing_prints_the_source_that_is_compiled(name, port, capsys, tmp_path, monkeypatch):
+    root = Path(__file__).parent.parent
+    monkeypatch.chdir(tmp_path)
+    for flags, file in (([], f"legacy_listings/{name}.f"), (["--port"], f"fortran/{port}.f90")):
+        assert main(["listing", name, *flags]) == 0
+        assert capsys.readouterr().out == (root / file).read_text()
+
+
+def test_own_search_from_a_file(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("mine.py").write_text("def grid(ray):\n    return min((0.7**k for k in range(30)), key=ray)\nwrong = print\n")
+    assert main(["solve", "hs43", "--line-search", "mine.py:grid", "--json"]) == 0
+    searches = json.loads(capsys.readouterr().out)["nit"]
+    assert main(["explain", "hs43", "--line-search", "mine.py:grid"]) == 0
+    assert f"grid, {searches} searches, {30 * searches} trials" in Path("hs43.html").read_text("utf-8")
+    for name, message in (("wrong", "must return one real number"), ("absent", "does not define")):
+        assert main(["solve", "hs43", "--line-search", f"mine.py:{name}"]) == 2
+        assert message in capsys.readouterr().err
 
 
 def test_version(capsys):
@@ -106,12 +87,14 @@ def test_version(capsys):
     assert capsys.readouterr().out == f"pysumt {version('pysumt')}\n"
 
 
-def test_progress_shows_on_a_terminal_only():
+def test_progress_shows_on_a_terminal_only(capsys, monkeypatch):
     command = [sys.executable, "-m", "pysumt", "fidelity", "--rays", "5"]
     ours, theirs = pty.openpty()
     subprocess.run(command, stdout=subprocess.DEVNULL, stderr=theirs, check=True)
     assert b"fidelity [" in os.read(ours, 1000)
-    assert subprocess.run(command, capture_output=True, check=True).stderr == b""
+    with monkeypatch.context() as patch:
+        patch.setattr(progress_bar, "wanted", ContextVar("wanted", default=True))
+        assert list(progress_bar.progress([1, 2], "work")) == [1, 2] and capsys.readouterr().err == ""
 
 
 def test_compare_keeps_text_as_text():

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from . import fidelity, optimize, plot, problems, routines
     from ._automatic.casadi_model import from_casadi
     from ._call.scalar import minimize_scalar
+    from ._explain import explain
     from ._tools.check import check_derivatives
     from ._tools.compare import compare
     from ._tools.line_search import line_search
@@ -23,6 +24,7 @@ __all__ = [
     "Status",
     "check_derivatives",
     "compare",
+    "explain",
     "fidelity",
     "from_casadi",
     "line_search",
@@ -40,6 +42,7 @@ __all__ = [
 _HOMES = {
     "check_derivatives": "_tools.check",
     "compare": "_tools.compare",
+    "explain": "_explain",
     "from_casadi": "_automatic.casadi_model",
     "line_search": "_tools.line_search",
     "minimize_scalar": "_call.scalar",

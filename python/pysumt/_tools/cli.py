@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import io
 import os
+import runpy
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -14,8 +15,10 @@ from typing import Any
 
 from .. import __version__, fidelity, problems
 from .._call.minimize import minimize
+from .._explain import explain
 from .._input.methods import METHODS
 from .._input.methods.sumt import SEARCHES
+from ..fidelity import _sources
 from ..studies import STUDIES
 from ..studies._report import as_json
 from . import progress_bar
@@ -27,8 +30,8 @@ _SUMT_FLAGS = ("line_search", "direction", "penalty", "as_listed", "r0", "r_redu
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="pysumt",
-        description="Constrained minimization by SUMT and its relatives: rerun a paper, solve a test problem, or "
-        "check the ports against the 1976 listings. The exit status is 0 only if all went well.",
+        description="Constrained minimization by SUMT and its relatives: rerun a paper, solve a test problem, step "
+        "through a run, read the 1976 listings or check their ports. The exit status is 0 only if all went well.",
     )
     parser.add_argument("--version", action="version", version=f"pysumt {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
@@ -51,20 +54,24 @@ def _parser() -> argparse.ArgumentParser:
     )
     solve.add_argument("name", metavar="NAME", help="one of " + ", ".join(problems.names()))
     solve.add_argument("--method", choices=METHODS, help="default: primal-dual, or sumt if one of its flags is given")
-    solve.add_argument("--tol", type=float, help="the stopping tolerance")
-    solve.add_argument("--maxiter", type=int, help="the most iterations")
-    solve.add_argument("-o", "--option", action="append", default=[], metavar="NAME=VALUE", help="any other option")
     output = solve.add_mutually_exclusive_group()
     output.add_argument("--log", "--disp", "-v", action="store_true", help="print each iteration")
     output.add_argument("--json", action="store_true", help="print the result as JSON")
-    sumt = solve.add_argument_group("options of sumt")
-    sumt.add_argument("--line-search", choices=SEARCHES, help="default: golden")
-    sumt.add_argument("--direction", choices=("newton", "variable-metric", "steepest"), help="default: newton")
-    sumt.add_argument("--penalty", choices=("log", "inverse", "exterior"), help="default: log")
-    sumt.add_argument("--as-listed", action="store_const", const=True, help="keep the defects of 1976")
-    sumt.add_argument("--r0", type=float, help="the first r")
-    sumt.add_argument("--r-reduction", type=float, help="the divisor of r between subproblems")
-    sumt.add_argument("--search-tol", type=float, help="the line search's tolerance")
+    _add_run_flags(solve).add_argument("--as-listed", action="store_const", const=True, help="keep the defects of 1976")
+
+    text = "write a page that steps through a run of SUMT, trial by trial"
+    page = commands.add_parser("explain", help=text, description=text[0].upper() + text[1:] + ".")
+    page.add_argument("name", metavar="PROBLEM", help="one of " + ", ".join(problems.names()))
+    page.add_argument("--html", metavar="FILE", type=Path, help="the page to write (default: PROBLEM.html)")
+    manner = _add_run_flags(page).add_mutually_exclusive_group()
+    text = "keep the defects of 1976, and show the listing (the default for Wick's three searches)"
+    manner.add_argument("--as-listed", action="store_const", const=True, help=text)
+    manner.add_argument("--repaired", dest="as_listed", action="store_const", const=False, help="run as `solve` does")
+
+    text = "print a reconstructed FORTRAN IV listing of 1976"
+    listing = commands.add_parser("listing", help=text, description=text[0].upper() + text[1:] + ".")
+    listing.add_argument("name", choices=_sources.NAMES)
+    listing.add_argument("--port", action="store_true", help="print the modern Fortran that stands for it")
 
     text = "compare the ports with the 1976 listings, bit for bit"
     check = commands.add_parser("fidelity", help=text, description=text.capitalize() + ".")
@@ -74,12 +81,32 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _add_run_flags(command: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    """The flags that `solve` and `explain` share. Returns the group of SUMT's own."""
+    command.add_argument("--tol", type=float, help="the stopping tolerance")
+    command.add_argument("--maxiter", type=int, help="the most iterations")
+    command.add_argument("-o", "--option", action="append", default=[], metavar="NAME=VALUE", help="any other option")
+    sumt = command.add_argument_group("options of sumt")
+    text = f"one of {', '.join(SEARCHES)}, or FILE.py:FUNCTION for your own (default: golden)"
+    sumt.add_argument("--line-search", metavar="NAME", help=text)
+    sumt.add_argument("--direction", choices=("newton", "variable-metric", "steepest"), help="default: newton")
+    sumt.add_argument("--penalty", choices=("log", "inverse", "exterior"), help="default: log")
+    sumt.add_argument("--r0", type=float, help="the first r")
+    sumt.add_argument("--r-reduction", type=float, help="the divisor of r between subproblems")
+    sumt.add_argument("--search-tol", type=float, help="the line search's tolerance")
+    return sumt
+
+
+def _check_folders(*files: str | Path | None) -> None:
+    for file in files:
+        if file is not None and file != "-" and not Path(file).parent.is_dir():
+            raise ValueError(f"the folder of {file} does not exist")
+
+
 def _study(given: argparse.Namespace) -> bool:
     if given.json == given.csv == "-":
         raise ValueError("--json and --csv cannot share standard output; give one of them a FILE")
-    for file in (given.html, given.json, given.csv):
-        if file not in (None, "-") and not Path(file).parent.is_dir():
-            raise ValueError(f"the folder of {file} does not exist")
+    _check_folders(given.html, given.json, given.csv)
     report = import_module(f"..studies.{given.name}", __package__).run()
     if "-" not in (given.json, given.csv):
         sys.stdout.write(report.as_text())
@@ -105,16 +132,32 @@ def _option_value(text: str) -> Any:
         return text
 
 
-def _solve(given: argparse.Namespace) -> bool:
-    problem = problems.get(given.name)
+def _own_search(text: str) -> Any:
+    file, _, name = text.rpartition(":")
+    if not Path(file).is_file():
+        raise ValueError(f"--line-search names the file {file}, which does not exist")
+    function = runpy.run_path(file).get(name)
+    if not callable(function):
+        raise ValueError(f"--line-search names the function {name!r}, which {file} does not define")
+    return function
+
+
+def _options(given: argparse.Namespace) -> dict[str, Any]:
     options = {name: getattr(given, name) for name in _SUMT_FLAGS if getattr(given, name) is not None}
-    method = given.method or ("sumt" if options else None)
+    if ":" in options.get("line_search", ""):
+        options["line_search"] = _own_search(options["line_search"])
     for pair in given.option:
         name, equals, value = pair.partition("=")
         if not equals:
             raise ValueError(f"--option must be NAME=VALUE, not {pair!r}")
         options[name.replace("-", "_")] = _option_value(value)
-    options = {"maxiter": given.maxiter, **options, "disp": given.log}
+    return {"maxiter": given.maxiter, **options}
+
+
+def _solve(given: argparse.Namespace) -> bool:
+    problem = problems.get(given.name)
+    method = given.method or ("sumt" if any(getattr(given, name) is not None for name in _SUMT_FLAGS) else None)
+    options = {**_options(given), "disp": given.log}
     if not given.json:
         print(f"{problem.label}: {problem.title}")
     result = minimize(**problem.kwargs(), method=method, tol=given.tol, options=options)
@@ -128,6 +171,24 @@ def _solve(given: argparse.Namespace) -> bool:
     else:
         print(f"{result!r}\nThe best known value is {problem.f_star:.10g}.")
     return bool(result["success"])
+
+
+def _explain(given: argparse.Namespace) -> bool:
+    """A run that fails is worth stepping through too, so all has gone well once the page is written."""
+    problem = problems.get(given.name)
+    file = given.html or Path(f"{problem.name}.html")
+    _check_folders(file)
+    page = explain(
+        **problem.kwargs(), tol=given.tol, options=_options(given), title=f"{problem.label}: {problem.title}"
+    )
+    page.save(file)
+    print(f"{page}\nOpen {file} in a browser.")
+    return True
+
+
+def _listing(given: argparse.Namespace) -> bool:
+    sys.stdout.write(_sources.source(given.name, given.port))
+    return True
 
 
 def _fidelity(given: argparse.Namespace) -> bool:
@@ -150,7 +211,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     shown = progress_bar.wanted.set(True)
     try:
-        success = {"study": _study, "solve": _solve, "fidelity": _fidelity}[given.command](given)
+        commands = {"study": _study, "solve": _solve, "explain": _explain, "listing": _listing, "fidelity": _fidelity}
+        success = commands[given.command](given)
         sys.stdout.flush()
         return 0 if success else 1
     except BrokenPipeError:
