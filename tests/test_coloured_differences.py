@@ -1,5 +1,8 @@
 """`finite_diff_jac_sparsity`: the same answers as exact derivatives give, in few calls, all within the bounds."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -91,3 +94,26 @@ def test_steps_shorten_for_variables_far_below_their_unit():
         lambda x: (x / amounts).sum(), np.ones(4), jac=lambda x: 1 / amounts, bounds=Bounds(1e-12, 9), constraints=rows
     )
     assert result.success and result.multipliers[0] == pytest.approx(1, rel=1e-4)
+
+
+def test_workers_take_the_groups_and_change_nothing():
+    threads = []
+
+    def products(x):
+        threads.append(threading.current_thread())
+        return x[:-1] * x[1:]
+
+    rows = NonlinearConstraint(products, 1, np.inf, finite_diff_jac_sparsity=band(19, 20))
+    problem = {
+        "fun": np.sum,
+        "x0": np.full(20, 2.0),
+        "jac": np.ones_like,
+        "bounds": Bounds(0.1, 2),
+        "constraints": rows,
+    }
+    alone = pysumt.minimize(**problem)
+    with ThreadPoolExecutor(2) as pool:
+        threads.clear()
+        together = pysumt.minimize(**problem, options={"workers": pool})
+    assert together.success and (together.x == alone.x).all()
+    assert sum(thread is not threading.current_thread() for thread in threads) >= 2 * together.nit

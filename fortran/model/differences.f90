@@ -1,9 +1,12 @@
 !> First derivatives by differences, for whichever of the objective and the blocks the user gave none.
 module pysumt_differences
-    use pysumt_kinds, only: dp, all_finite, infinity, is_finite, not_a_number
+    use pysumt_foresight, only: foresee_axes
+    use pysumt_kinds, only: dp, all_finite, is_finite, not_a_number
     use pysumt_model, only: model_type
     use pysumt_status, only: OUT_OF_MEMORY
     use pysumt_stencil, only: axis_steps, inward_direction
+    use pysumt_step_rules, only: fit_holds, fitted_step, is_worth_fitting, level_of, measure_length, most_fits, &
+        note_fit, shrinking, tries
     implicit none (type, external)
     private
     public :: estimate
@@ -75,6 +78,7 @@ contains
         if (with_rows) call model%evaluate_rows(x, self%base(1:))
         if (present(gradient)) self%base(0) = model%objective(x)
         call axis_steps(model, x, model%precision%relative_step(), self%steps)
+        call foresee_axes(model, x, self%steps, model%precision%is_central(), present(gradient), with_rows)
         self%along = 0
         do j = 1, model%form%n
             self%along(j) = (x(j) + self%steps(j)) - x(j)
@@ -84,8 +88,8 @@ contains
                 if (done) call fit_step(self, model, x, j, .true., with_rows)
                 gradient(j) = merge(self%slope(0)/self%along(j), not_a_number, done)
             end if
-            do shrink = 1, merge(4, 0, with_rows .and. .not. done)
-                if (shrink > 1) self%along(j) = (x(j) + self%along(j)/32) - x(j)
+            do shrink = 1, merge(tries, 0, with_rows .and. .not. done)
+                if (shrink > 1) self%along(j) = (x(j) + self%along(j)/shrinking) - x(j)
                 call differentiate(self, model, x, .false., .true., done)
                 if (done) call fit_step(self, model, x, j, .false., .true.)
                 if (done) exit
@@ -103,47 +107,39 @@ contains
         if (any(gradient /= gradient)) call differentiate_at_corner(self, model, x, gradient)
     end subroutine estimate
 
-    !> Near a pole, or where a variable is far below its unit, the usual step is too long. The second difference shows
-    !> over what length a function keeps its shape. If that is short, a step in proportion to it is tried. It is kept
-    !> if the slope changes, which it does not on a steep parabola, and the bend eases, which it does not in noise.
+    !> Shortens the step along an axis, by the rules of pysumt_step_rules.
     subroutine fit_step(self, model, x, axis, with_objective, with_rows)
         type(differences_type), intent(inout) :: self
         type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:)
         integer, intent(in) :: axis
         logical, intent(in) :: with_objective, with_rows
-        real(dp) :: relative, step, length, bend, blur, levels(0:size(self%missing))
+        real(dp) :: step, length, bend, levels(0:size(self%missing))
         logical :: shorter
         integer :: attempt, worst
 
         if (.not. model%precision%fits_steps()) return
-        relative = model%precision%relative_step()
-        levels(0) = max(min(1.0_dp, model%scales%f), abs(self%base(0)))
-        levels(1:) = max(min(1.0_dp, model%scales%rows(model%form%linear_rows + 1:)), abs(self%base(1:)))
-        do attempt = 1, 8
+        levels(0) = level_of(self%base(0), model%scales%f)
+        levels(1:) = level_of(self%base(1:), model%scales%rows(model%form%linear_rows + 1:))
+        do attempt = 1, most_fits
             step = self%along(axis)
             self%bend(1:) = merge(self%bend(1:), 0.0_dp, with_rows .and. self%missing)
             worst = maxloc(abs(self%bend)/levels, 1) - 1
             bend = abs(self%bend(worst))
-            length = step/max(sqrt(bend/levels(worst)), 1e-3_dp*relative)
-            if (length > 4*model%precision%length(axis)) call model%precision%note_length(axis, length)
-            if (.not. (relative*length < step/16 .and. length < model%precision%cleared_length(axis)/8)) return
+            call measure_length(model%precision, axis, step, bend/levels(worst), length)
+            if (.not. is_worth_fitting(model%precision, axis, step, length)) return
             self%longer = self%slope
-            self%along(axis) = (x(axis) + max(relative*length, 16*spacing(x(axis)))) - x(axis)
+            self%along(axis) = fitted_step(model%precision, x(axis), length)
             shorter = self%along(axis) < step
             if (shorter) call differentiate(self, model, x, with_objective, with_rows, shorter)
-            ! A function that was scaled down may be as noisy as its size at the start, but the new bend would show it.
-            blur = max(model%precision%noise()*levels(worst), min(model%precision%noise(), abs(self%bend(worst))))
-            if (shorter) shorter = abs(self%bend(worst)) < bend/4 .and. self%slope(worst) /= 0 .and. &
-                abs(self%slope(worst) - self%longer(worst)*self%along(axis)/step) > 30*blur
+            if (shorter) shorter = fit_holds(model%precision, levels(worst), self%longer(worst)*self%along(axis)/step, &
+                                             self%slope(worst), bend, self%bend(worst))
+            call note_fit(model%precision, axis, length, shorter)
             if (.not. shorter) then
-                call model%precision%note_cleared(axis, length)
                 self%along(axis) = step
                 self%slope = self%longer
                 return
             end if
-            call model%precision%note_length(axis, length)
-            call model%precision%note_cleared(axis, infinity)
             self%steps(axis) = self%along(axis)
         end do
     end subroutine fit_step
@@ -154,16 +150,19 @@ contains
         type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:)
         real(dp), intent(inout) :: gradient(:)
+        integer, parameter :: attempts = 8  !! each with shorter steps, to fit into a narrow region
+        real(dp), parameter :: narrowing = 8
+        real(dp), parameter :: tilt = 1.5_dp  !! inward steps, which leave room for one step along any axis
         real(dp) :: inward_change
         logical :: tilted, done
         integer :: j, attempt
 
-        do attempt = 1, 8
+        do attempt = 1, attempts
             if (model%halted() .or. all(gradient == gradient)) return
             call model%constraints(x, self%g, self%h, done)
             call inward_direction(model, self%g, self%steps, self%inward, tilted)
             if (tilted) then
-                self%inward = (x + 1.5_dp*self%inward) - x
+                self%inward = (x + tilt*self%inward) - x
                 self%along = self%inward
                 call differentiate(self, model, x, .true., .false., tilted)
                 inward_change = self%slope(0)
@@ -183,7 +182,7 @@ contains
                 call differentiate(self, model, x, .true., .false., done)
                 if (done) gradient(j) = self%slope(0)/self%along(j)
             end do
-            self%steps = self%steps/8
+            self%steps = self%steps/narrowing
         end do
     end subroutine differentiate_at_corner
 

@@ -1,22 +1,23 @@
 !> Jacobians by differences from their patterns, in a call or two for each group of variables.
 module pysumt_coloured_differences
     use, intrinsic :: iso_fortran_env, only: int64
-    use pysumt_coloured_probes, only: probes_type, differentiate_group
+    use pysumt_coloured_probes, only: probes_type, differentiate_group, foresee_groups
     use pysumt_compressed, only: compressed_type
-    use pysumt_kinds, only: dp, all_finite, infinity, not_a_number
+    use pysumt_kinds, only: dp, all_finite, not_a_number
     use pysumt_model, only: model_type
     use pysumt_status, only: OUT_OF_MEMORY
     use pysumt_stencil, only: axis_steps
+    use pysumt_step_rules, only: fit_holds, fitted_step, is_worth_fitting, level_of, measure_length, most_fits, &
+        note_fit, shrinking, tries
     implicit none (type, external)
     private
     public :: coloured_jacobians
 
-    !> A variable whose rows are not finite on either side gets so many tries, each with a step this many times shorter.
-    integer, parameter :: tries = 4
-    real(dp), parameter :: shrinking = 32
-    integer, parameter :: most_fits = 8  !! each shortens a step many times over, so this is seldom reached
-    real(dp), parameter :: worth_fitting = 16  !! how many times shorter a step must become to be worth more calls
-    real(dp), parameter :: above_noise = 30  !! how many times the noise a change of slope must be, to be believed
+    !> A shorter step on trial: the entry that bent most, the length that it showed, and the step and bend before.
+    type :: trial_type
+        integer :: entry
+        real(dp) :: length, step, bend
+    end type trial_type
 
 contains
 
@@ -43,6 +44,7 @@ contains
         probes%steps(:) = (x + probes%steps) - x
         call model%evaluate_rows(x, probes%base)
         found = all_finite(probes%base)
+        if (found) call foresee_groups(probes, model, x)
         do group = 1, size(model%form%groups%group_starts) - 1
             if (.not. found) exit
             associate (groups => model%form%groups)
@@ -79,16 +81,16 @@ contains
         end if
     end subroutine find_slopes
 
-    !> As `fit_step` in pysumt_differences, for a group at once: where the bend shows that the rows keep their shape
-    !> over only a short length, a step in proportion is tried, and kept if the slope changes and the bend eases.
+    !> Shortens the steps of a group at once, by the rules of pysumt_step_rules.
     subroutine fit_steps(probes, model, x, group)
         type(probes_type), intent(inout) :: probes
         type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:)
         integer, intent(in), contiguous :: group(:)
-        real(dp), dimension(size(group)) :: steps, lengths, bends
+        type(trial_type) :: trials(size(group))
+        real(dp) :: length
         real(dp), allocatable :: longer(:)
-        integer :: members(size(group)), worst(size(group)), left, kept, fit, k, j
+        integer :: members(size(group)), left, kept, fit, k, j, entry
         logical :: done(size(group))
 
         members = group
@@ -97,11 +99,15 @@ contains
             kept = 0
             do k = 1, left
                 j = members(k)
-                call measure_shape(probes, model, j, worst(kept + 1), lengths(kept + 1))
-                if (.not. shortens(probes, model, x(j), j, lengths(kept + 1), steps(kept + 1))) cycle
+                entry = most_bent(probes, model, j)
+                call measure_length(model%precision, j, probes%steps(j), &
+                                    abs(probes%bends(entry))/level(probes, model, entry), length)
+                if (.not. is_worth_fitting(model%precision, j, probes%steps(j), length)) cycle
+                if (.not. fitted_step(model%precision, x(j), length) < probes%steps(j)) cycle
                 kept = kept + 1
                 members(kept) = j
-                bends(kept) = abs(probes%bends(worst(kept)))
+                trials(kept) = trial_type(entry, length, probes%steps(j), probes%bends(entry))
+                probes%steps(j) = fitted_step(model%precision, x(j), length)
             end do
             if (kept == 0) return
             longer = probes%slopes
@@ -109,15 +115,16 @@ contains
             left = 0
             do k = 1, kept
                 j = members(k)
-                if (done(k)) done(k) = is_better(probes, model, worst(k), bends(k), &
-                                                 longer(worst(k))*probes%steps(j)/steps(k))
-                call model%precision%note_cleared(j, merge(infinity, lengths(k), done(k)))
+                entry = trials(k)%entry
+                if (done(k)) done(k) = fit_holds(model%precision, level(probes, model, entry), &
+                                                 longer(entry)*probes%steps(j)/trials(k)%step, probes%slopes(entry), &
+                                                 trials(k)%bend, probes%bends(entry))
+                call note_fit(model%precision, j, trials(k)%length, done(k))
                 if (done(k)) then
-                    call model%precision%note_length(j, lengths(k))
                     left = left + 1
                     members(left) = j
                 else
-                    probes%steps(j) = steps(k)
+                    probes%steps(j) = trials(k)%step
                     associate (first => model%form%groups%starts(j), last => model%form%groups%starts(j + 1) - 1)
                         probes%slopes(first:last) = longer(first:last)
                     end associate
@@ -126,72 +133,29 @@ contains
         end do
     end subroutine fit_steps
 
-    !> The size against which the changes of an entry's row are judged.
+    !> Of an entry's row.
     pure real(dp) function level(probes, model, entry)
         type(probes_type), intent(in) :: probes
         type(model_type), intent(in) :: model
         integer, intent(in) :: entry
 
         associate (row => model%form%groups%rows(entry))
-            level = max(min(1.0_dp, model%scales%rows(model%form%linear_rows + row)), abs(probes%base(row)))
+            level = level_of(probes%base(row), model%scales%rows(model%form%linear_rows + row))
         end associate
     end function level
 
-    !> The entry of variable j that bends most, and the length over which it keeps its shape.
-    subroutine measure_shape(probes, model, j, worst, length)
+    pure integer function most_bent(probes, model, j) result(worst)
         type(probes_type), intent(in) :: probes
-        type(model_type), intent(inout) :: model
+        type(model_type), intent(in) :: model
         integer, intent(in) :: j
-        integer, intent(out) :: worst
-        real(dp), intent(out) :: length
-        real(dp), parameter :: straight = 1e-3_dp  !! in relative steps: a bend too slight to give a length
-        real(dp), parameter :: regained = 4  !! a length this many times that on record takes its place
-        real(dp) :: most
         integer :: entry
 
-        most = -1
-        do entry = model%form%groups%starts(j), model%form%groups%starts(j + 1) - 1
-            if (abs(probes%bends(entry))/level(probes, model, entry) <= most) cycle
-            most = abs(probes%bends(entry))/level(probes, model, entry)
-            worst = entry
+        worst = model%form%groups%starts(j)
+        do entry = worst + 1, model%form%groups%starts(j + 1) - 1
+            if (abs(probes%bends(entry))/level(probes, model, entry) > &
+                abs(probes%bends(worst))/level(probes, model, worst)) worst = entry
         end do
-        length = probes%steps(j)/max(sqrt(most), straight*model%precision%relative_step())
-        if (length > regained*model%precision%length(j)) call model%precision%note_length(j, length)
-    end subroutine measure_shape
-
-    !> Gives variable j the step that suits a length, if that is much shorter and has not been tried in vain.
-    logical function shortens(probes, model, x, j, length, old_step)
-        type(probes_type), intent(inout) :: probes
-        type(model_type), intent(in) :: model
-        real(dp), intent(in) :: x, length
-        integer, intent(in) :: j
-        real(dp), intent(out) :: old_step
-        real(dp), parameter :: fewest_spacings = 16  !! so that half a step is still a move
-        real(dp), parameter :: news = 8  !! how many times shorter a length must be than one that needed no change
-        real(dp) :: step
-
-        old_step = probes%steps(j)
-        step = model%precision%relative_step()*length
-        shortens = step < old_step/worth_fitting .and. length < model%precision%cleared_length(j)/news
-        if (.not. shortens) return
-        step = (x + max(step, fewest_spacings*spacing(x))) - x
-        shortens = step < old_step
-        if (shortens) probes%steps(j) = step
-    end function shortens
-
-    pure logical function is_better(probes, model, entry, old_bend, old_slope)
-        type(probes_type), intent(in) :: probes
-        type(model_type), intent(in) :: model
-        integer, intent(in) :: entry
-        real(dp), intent(in) :: old_bend, old_slope  !! the slope is over the new step
-        real(dp), parameter :: eased = 4  !! how many times less a true bend is, where noise stays the same
-        real(dp) :: noise, bend
-
-        bend = abs(probes%bends(entry))
-        noise = max(model%precision%noise()*level(probes, model, entry), min(model%precision%noise(), bend))
-        is_better = bend < old_bend/eased .and. probes%slopes(entry) /= 0 .and. &
-                    abs(probes%slopes(entry) - old_slope) > above_noise*noise
-    end function is_better
+    end function most_bent
 
     subroutine hand_over(probes, model, matrices)
         type(probes_type), intent(inout) :: probes

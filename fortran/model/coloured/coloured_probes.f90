@@ -1,11 +1,12 @@
 !> Differences the nonlinear rows along many variables at once. They share no row, so each takes its own step and its
 !> own side, and stays within its bounds. The objective is never called.
 module pysumt_coloured_probes
+    use pysumt_foresight, only: foresee_points
     use pysumt_kinds, only: dp, is_finite
     use pysumt_model, only: model_type
     implicit none (type, external)
     private
-    public :: probes_type, differentiate_group
+    public :: probes_type, differentiate_group, foresee_groups
 
     integer, parameter :: near = 1, far = 2
 
@@ -28,15 +29,14 @@ contains
         real(dp) :: side(size(members)), other(size(members))
         integer :: k, at
 
-        side = merge(1, -1, x(members) + self%steps(members) <= model%form%upper(members))
+        side = first_side(x(members), self%steps(members), model%form%upper(members))
         done = .false.
         call probe(self, model, x, members, side, near, done)
         where (.not. done) side = merge(-1, 0, side > 0)
         call probe(self, model, x, members, side, near, done)
         other = 0
         if (model%precision%is_central()) then
-            where (done) other = merge(-1.0_dp, side/2, side > 0 .and. &
-                                       x(members) - self%steps(members) >= model%form%lower(members))
+            where (done) other = second_side(x(members), self%steps(members), model%form%lower(members), side)
             done = .false.
             call probe(self, model, x, members, other, far, done)
             where (.not. done) other = merge(side/2, 0.0_dp, other == -1)
@@ -50,6 +50,46 @@ contains
             end do
         end do
     end subroutine differentiate_group
+
+    elemental real(dp) function first_side(x, step, upper)
+        real(dp), intent(in) :: x, step, upper
+
+        first_side = merge(1, -1, x + step <= upper)
+    end function first_side
+
+    !> The other side if that is open, or else half way to the first.
+    elemental real(dp) function second_side(x, step, lower, first)
+        real(dp), intent(in) :: x, step, lower, first
+
+        second_side = merge(-1.0_dp, first/2, first > 0 .and. x - step >= lower)
+    end function second_side
+
+    !> Announces the probes that every group will make if all goes well, to a problem that takes batches.
+    subroutine foresee_groups(self, model, x)
+        type(probes_type), intent(in) :: self
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in), contiguous :: x(:)
+        real(dp), parameter :: most_numbers = 2**22  !! 32 MB; groups beyond that are probed one call at a time
+        real(dp), allocatable :: points(:, :)
+        real(dp) :: side
+        integer :: count, sides, group, k, j
+
+        if (.not. model%calls%takes_batches()) return
+        count = size(model%form%groups%group_starts) - 1
+        sides = merge(2, 1, model%precision%is_central())
+        count = int(min(real(count, dp), most_numbers/size(x)/sides))
+        points = spread(x, 2, count*sides)
+        do group = 1, count
+            do k = model%form%groups%group_starts(group), model%form%groups%group_starts(group + 1) - 1
+                j = model%form%groups%members(k)
+                side = first_side(x(j), self%steps(j), model%form%upper(j))
+                points(j, group) = x(j) + side*self%steps(j)
+                side = second_side(x(j), self%steps(j), model%form%lower(j), side)
+                if (sides == 2) points(j, count + group) = x(j) + side*self%steps(j)
+            end do
+        end do
+        call foresee_points(model, points, with_objective=.false., with_rows=.true.)
+    end subroutine foresee_groups
 
     !> From a row's values at 0, at `side` steps, and at `other` steps unless that is 0.
     pure subroutine combine(base, first, second, side, other, slope, bend)
