@@ -178,6 +178,8 @@ def draw_one_ray(figure: Any, searches: tuple[str, ...]) -> None:
     del kwargs["x0"]
     axes = figure.subplots(1, len(searches), sharey=True)
     plot.searches(x=[0.25, 0.875], r=0.15, direction=[0.9, -0.5], line_searches=searches, axes=axes, **kwargs)
+    for ax in axes:  # on one line, the titles of four panels overlap
+        ax.set_title(ax.get_title().replace(": ", "\n"), fontsize="medium")
 
 
 def run() -> Report:
