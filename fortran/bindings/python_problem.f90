@@ -1,14 +1,15 @@
 !> A problem whose data and functions come from Python.
 module pysumt_python_problem
+    use, intrinsic :: iso_c_binding, only: c_double, c_intptr_t
     use pysumt_callback, only: begin_session, call_with_text, callback_named, callback_type, multiply_kept, &
         poll_interpreter, session_type
     use pysumt_kinds, only: dp
     use pysumt_memory, only: is_available
-    use pysumt_problem, only: batch_type, compressed_type, problem_type, progress_type
+    use pysumt_problem, only: batch_type, compressed_type, drop_remote, problem_type, progress_type
     use pysumt_request, only: raise_memory_error, request_type
     implicit none (type, external)
     private
-    public :: python_problem_type
+    public :: python_problem_type, drop_remote_limits
 
     type :: functions_type
         type(callback_type) :: fun, jac, hess
@@ -78,6 +79,14 @@ contains
         self%batches%python = request%find("batch")
         self%takes_batches = self%batches%given()
     end subroutine load
+
+    !> For shortcuts.c.
+    subroutine drop_remote_limits(n, lower, upper) bind(c, name="pysumt_drop_remote")
+        integer(c_intptr_t), value :: n
+        real(c_double), intent(inout) :: lower(n), upper(n)
+
+        call drop_remote(lower, upper)
+    end subroutine drop_remote_limits
 
     real(dp) function entries(request, name)
         type(request_type), intent(in) :: request

@@ -5,6 +5,9 @@
 
 #include <math.h>
 
+/* In python_problem.f90. */
+void pysumt_drop_remote(npy_intp n, double *lower, double *upper);
+
 static int is_doubles(PyObject *value)
 {
     PyArrayObject *array = (PyArrayObject *)value;
@@ -42,7 +45,8 @@ static void spread(PyObject *value, double blank, npy_intp n, double *out)
     }
 }
 
-/* plain_limits(lower, upper, n): two fresh vectors, with some value between each pair of entries. */
+/* plain_limits(lower, upper, n): two fresh vectors, with some value between each pair of entries.
+ * A remote limit becomes infinite. */
 static PyObject *plain_limits(PyObject *module, PyObject *args)
 {
     PyObject *lower, *upper;
@@ -53,8 +57,9 @@ static PyObject *plain_limits(PyObject *module, PyObject *args)
     if (high) {
         spread(lower, -INFINITY, n, data(low));
         spread(upper, INFINITY, n, data(high));
-        int ordered = n > 0;
+        int ordered = 1;
         for (npy_intp i = 0; i < n; i++) ordered &= data(high)[i] - data(low)[i] >= 0;
+        pysumt_drop_remote(n, data(low), data(high));
         answer = ordered ? PyTuple_Pack(2, low, high) : Py_NewRef(Py_None);
     }
     Py_XDECREF(low);

@@ -32,7 +32,7 @@ contains
         end if
     end subroutine check_verdict
 
-    !> Whether each constraint holds within the tolerance in the user's units, or else as nearly as its precision allows.
+    !> Whether each constraint holds within the tolerance in the user's units, or as nearly as its precision allows.
     pure logical function is_feasible(model, g, h, tolerance)
         type(model_type), intent(in) :: model
         real(dp), intent(in), contiguous :: g(:), h(:)

@@ -9,7 +9,7 @@ module pysumt_problem
     use pysumt_kinds, only: dp, infinity, not_a_number, remote
     implicit none (type, external)
     private
-    public :: problem_type, batch_type, block_type, progress_type, compressed_type
+    public :: problem_type, batch_type, block_type, progress_type, compressed_type, drop_remote
 
     !> Nonlinear rows that one call evaluates.
     type :: block_type
@@ -253,6 +253,7 @@ contains
         call drop_remote(self%row_lower, self%row_upper)
     end subroutine complete
 
+    !> The one rule for remote limits. Python applies it too, as it reads them.
     elemental subroutine drop_remote(lower, upper)
         real(dp), intent(inout) :: lower, upper
 

@@ -105,20 +105,21 @@ def as_point(value: Any, label: str) -> Array:
 
 
 def as_limits(lower: Any, upper: Any, size: int, label: str) -> tuple[Array, Array]:
-    """Fresh lower and upper limits of the given size. None is no limit, and one number serves for all."""
-    limits = plain_limits(lower, upper, size)
-    if limits is not None:
-        return limits
-    low = _spread(lower, size, label, "lower", -np.inf)
-    high = _spread(upper, size, label, "upper", np.inf)
-    wrong = ~((low <= high) & (low < np.inf) & (high > -np.inf))
-    if np.count_nonzero(wrong):
-        index = int(wrong.argmax())
-        raise ValueError(
-            f"{label}: no value lies between the lower limit {low[index]} and the upper limit "
-            f"{high[index]} of entry {index}"
-        )
-    return low, high
+    """Fresh lower and upper limits of the given size. One number serves for all.
+
+    None is no limit, and so is one of 1e100 or beyond. Both come back infinite, and no later code knows of them.
+    """
+    limits = plain_limits(lower, upper, size) if size else None
+    if limits is None:
+        low, high = _spread(lower, size, label, "lower", -np.inf), _spread(upper, size, label, "upper", np.inf)
+        limits = plain_limits(low, high, size)
+        if limits is None:
+            index = int(((low <= high) & (low < np.inf) & (high > -np.inf)).argmin())
+            raise ValueError(
+                f"{label}: no value lies between the lower limit {low[index]} and the upper limit "
+                f"{high[index]} of entry {index}"
+            )
+    return limits
 
 
 def _spread(value: Any, size: int, label: str, side: str, blank: float) -> Array:
