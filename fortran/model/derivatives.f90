@@ -32,6 +32,8 @@ contains
             return
         end if
         full = model%user_point(x)
+        ! SciPy's order, on which a Jacobian that reads what the gradient left relies.
+        if (present(gradient) .and. model%form%has_gradient) call given_gradient(model, full, gradient)
         do k = 1, size(model%form%blocks)
             if (model%form%blocks(k)%has_jacobian) call given_jacobian(model, k, full)
         end do
@@ -40,9 +42,9 @@ contains
         if (present(gradient) .and. .not. model%form%has_gradient) then
             call model%calls%count_gradient()
             call estimate(model, x, gradient)
-        else
-            if (.not. all(model%form%blocks%has_jacobian .or. model%form%blocks%is_coloured)) call estimate(model, x)
-            if (present(gradient)) call given_gradient(model, full, gradient)
+            call model%note_gradient(x, gradient)
+        else if (.not. all(model%form%blocks%has_jacobian .or. model%form%blocks%is_coloured)) then
+            call estimate(model, x)
         end if
         defined = .not. model%halted() .and. model%jacobian%is_finite()
         if (present(gradient)) defined = defined .and. all_finite(gradient)
