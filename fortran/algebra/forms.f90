@@ -15,10 +15,6 @@ module pysumt_forms
     private
     public :: choose_forms, takes_limited_memory
 
-    interface choose_forms
-        module procedure choose_at, choose_dense
-    end interface choose_forms
-
     !> Up to these many variables a dense estimate saves enough steps to pay for its factorization: where the
     !> gradients are given, and where each costs a call for each variable.
     integer, parameter :: dense_estimate = 200, dense_estimate_differenced = 1000
@@ -39,7 +35,7 @@ contains
     end function takes_limited_memory
 
     !> The Jacobian belongs to x. The model halts if memory runs out.
-    subroutine choose_at(model, x, with_objective, curvature, system)
+    subroutine choose_forms(model, x, with_objective, curvature, system)
         type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:)
         logical, intent(in) :: with_objective  !! whether the objective's Hessian may be called at x
@@ -69,21 +65,7 @@ contains
         if (allocated(given)) call move_alloc(given, curvature%given)
         if (.not. allocated(curvature%given)) allocate (dense_given_type :: curvature%given)
         if (estimated) call add_estimate(model, limited, curvature)
-    end subroutine choose_at
-
-    !> For a caller that has no point yet.
-    subroutine choose_dense(model, curvature, system)
-        type(model_type), intent(inout) :: model
-        type(curvature_type), intent(out) :: curvature
-        class(newton_system_type), allocatable, intent(out) :: system
-        type(dense_system_type), allocatable :: dense
-
-        allocate (dense)
-        call dense%reserve(model)
-        call move_alloc(dense, system)
-        allocate (dense_given_type :: curvature%given)
-        if (.not. model%form%exact_second) call add_estimate(model, .false., curvature)
-    end subroutine choose_dense
+    end subroutine choose_forms
 
     !> Evaluates the given Hessians once, for their pattern and their kind.
     subroutine look_at_hessians(model, x, with_objective, given)

@@ -24,7 +24,7 @@ module pysumt_curvature
         integer, private :: steps = 0
         real(dp), allocatable, private :: weights(:), change(:), step(:)
     contains
-        procedure, non_overridable :: reset, use_differences, affords_differences
+        procedure, non_overridable :: reset, use_differences, affords_differences, finds_pattern
         procedure, non_overridable :: evaluate, evaluate_rows, clear, before_step, after_step
         procedure, non_overridable :: add_product, diagonal, add_to, has_operator, add_operator_error
     end type curvature_type
@@ -66,21 +66,23 @@ contains
         type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:), z(:), y(:)
 
-        if (self%steps == steps_before_survey) call try_colours(self, model, x)
+        if (self%steps == steps_before_survey) self%differenced = self%finds_pattern(model, x) .or. self%differenced
         self%with_given = self%differenced .or. model%form%has_hessian .or. any(model%form%blocks%has_hessian)
         if (self%with_given) call self%given%evaluate(model, x, 1.0_dp, -z, -y, self%differenced, self%with_given)
         self%with_estimate = allocated(self%estimate) .and. .not. (self%differenced .and. self%with_given)
     end subroutine evaluate
 
     !> Limited memory takes hundreds of steps where Newton's method takes twenty. So if the missing Hessians prove
-    !> to be sparse, they are differenced from now on.
-    subroutine try_colours(self, model, x)
-        type(curvature_type), intent(inout) :: self
+    !> to be sparse, they are differenced from now on, and this is true.
+    logical function finds_pattern(self, model, x)
+        class(curvature_type), intent(inout) :: self
         type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:)
         type(limited_memory_type) :: limited
 
-        self%steps = self%steps + 1
+        self%steps = steps_before_survey + 1
+        finds_pattern = self%coloured
+        if (self%coloured .or. .not. allocated(self%estimate)) return
         if (.not. (same_type_as(self%estimate, limited) .and. model%form%exact_first) .or. self%has_operator()) return
         select type (given => self%given)
         type is (sparse_given_type)
@@ -89,7 +91,8 @@ contains
             self%differenced = self%coloured
         end select
         if (self%coloured) call self%estimate%reset(1.0_dp)
-    end subroutine try_colours
+        finds_pattern = self%coloured
+    end function finds_pattern
 
     !> As `evaluate`, for the constraints alone and with no estimate. The objective is not called.
     subroutine evaluate_rows(self, model, x, z, y)
