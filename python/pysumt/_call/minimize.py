@@ -78,8 +78,9 @@ def minimize(
     Returns
     -------
     Result
-        An `OptimizeResult` with `x`, `fun`, `success`, `status`, `message`, `nit`, `nfev`, `njev`, `nhev`,
-        `maxcv`, `optimality`, `multipliers` (an array for each constraint) and `bound_multipliers`.
+        An `OptimizeResult` with `x`, `fun`, `jac`, `success`, `status`, `message`, `nit`, `nfev`, `njev`, `nhev`,
+        `maxcv`, `optimality`, `multipliers` and `active` (an array for each constraint), `bound_multipliers` and
+        `active_bounds` (-1 at a lower bound, 1 at an upper one).
         The gradient of `fun` is the sum of each multiplier times its constraint's gradient, so a multiplier
         is >= 0 at a lower limit and <= 0 at an upper one.
     """
