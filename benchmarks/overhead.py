@@ -36,6 +36,8 @@ def from_memory(kwargs: dict[str, Any], call: Callable[..., Any], loaded: bool =
         return {"fun": fun, "jac": jac, "hess": hess, "constraints": limited}
 
     call(**problem(*map(replayed, functions, answers)))
+    # As `np.array([...])` would make them. A strided answer costs a copy, of about 0.3 microseconds.
+    answers[1:] = [list(map(np.ascontiguousarray, part)) for part in answers[1:]]
     # `next` takes x as its default. A constraint's Hessian is given two arguments, and is asked for once.
     builtins = [partial(next, cycle(part)) for part in answers[:5]]
     if loaded:
@@ -44,31 +46,31 @@ def from_memory(kwargs: dict[str, Any], call: Callable[..., Any], loaded: bool =
 
 
 def routine_calls(repeats: int = 200) -> None:
-    """EVALU, GRAD and OPT on Rosen and Suzuki's problem, held and one call at a time.
+    """EVALU, GRAD and OPT on Rosen and Suzuki's problem: held, and by the functions that load it for each call.
 
     The time of the builtins that stand for the user's functions is left in.
     """
     kwargs = pysumt.problems.get("hs43").kwargs()
     x, r = kwargs.pop("x0"), 0.1
     start = routines.grad(x=x, r=r, **kwargs)
-    newton = np.linalg.solve(start.hessian, -start.gradient)
+    newton = {"direction": np.linalg.solve(start.hessian, -start.gradient)}
 
     def repeat(task: Callable[[], Any]) -> Any:
         for _ in range(repeats):
             answer = task()
         return answer
 
-    for label, name, arguments, keywords, search in (
-        ("EVALU", "evalu", {}, {}, {}),
-        ("GRAD", "grad", {}, {"hessian": False}, {}),
-        ("GRAD with the Hessian", "grad", {}, {}, {}),
-        ("OPT, cubic", "opt", {"direction": newton}, {}, {"line_search": "cubic"}),
-        ("OPT, golden", "opt", {"direction": newton}, {}, {"line_search": "golden"}),
+    for label, name, keywords, search in (
+        ("EVALU", "evalu", {}, {}),
+        ("GRAD", "grad", {"hessian": False}, {}),
+        ("GRAD with the Hessian", "grad", {}, {}),
+        ("OPT, cubic", "opt", newton, {"line_search": "cubic"}),
+        ("OPT, golden", "opt", newton, {"line_search": "golden"}),
     ):
-        once = partial(getattr(routines, name), x=x, r=r, **arguments, **keywords, **search)
+        once = partial(getattr(routines, name), x=x, r=r, **keywords, **search)
         problem, callbacks = from_memory(kwargs, once)
         penalty = routines.PenaltyFunction(x0=x, **from_memory(kwargs, once, loaded=True)[0], **search)
-        held = partial(getattr(penalty, name), x, r, *arguments.values(), **keywords)
+        held = partial(getattr(penalty, name), x, r, **keywords)
         (ours, result), (single, _) = best_of(40, partial(repeat, held), partial(repeat, partial(once, **problem)))
         assert result.value == once(**kwargs).value
         print(
