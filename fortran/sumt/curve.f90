@@ -84,13 +84,16 @@ contains
         steps = [returned - distances(:k), returned + distances(:k)]
     end function closing_in
 
+    !> Bisects for the edge of the region, and then samples the rise of P towards it.
     subroutine find_edge(table, ray, inner, outer)
         type(table_type), intent(inout) :: table
         type(penalty_ray_type), intent(inout) :: ray
         real(dp), value :: inner, outer
-        real(dp) :: middle
+        real(dp), parameter :: nearer = 0.7_dp  !! the ratio of distances that draws a logarithm without corners
+        real(dp) :: middle, distance
         integer :: k
 
+        distance = 3*(inner - outer)
         do k = 1, halvings
             middle = inner + (outer - inner)/2
             if (is_sampled_inside(table, ray, middle)) then
@@ -98,6 +101,9 @@ contains
             else
                 outer = middle
             end if
+        end do
+        do k = 1, halvings
+            if (.not. is_sampled_inside(table, ray, inner + distance*nearer**k)) exit
         end do
     end subroutine find_edge
 

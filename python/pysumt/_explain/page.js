@@ -54,7 +54,7 @@ function narrate(search, count) {
     const best = search.trials.slice(0, count - 1).reduce((low, t) => Math.min(low, t.value ?? Infinity), search.start_value);
     const closed = trial.lower !== null && trial.upper !== null;
     sentences.push(`Trial ${count}, at θ = ${figure(trial.step)}, ${STAGES[trial.stage][1]}.`);
-    if (closed) sentences.push(`The bracket is ${figure(trial.upper - trial.lower, 3)} wide.`);
+    if (closed && trial.stage !== "bracket") sentences.push(`The bracket is ${figure(trial.upper - trial.lower, 3)} wide.`);
     if (trial.value === null) sentences.push("The point is outside the region, so P is infinite.");
     else sentences.push(`P = ${figure(trial.value, 10)}, ${trial.value < best ? "the lowest so far" : "no lower than the best so far"}.`);
     if (trial.slope !== null) sentences.push(`The slope is ${figure(trial.slope, 4)}.`);

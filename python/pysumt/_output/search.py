@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._tools.table import Table
+from .._tools.table import IN_FULL, Table
 from .result import Result
 
 _TABLES = ("trials", "fits", "curve")
@@ -27,8 +27,10 @@ class Search(Result):
         names = [name for name in _COLUMNS if name in trials and not (name == "slope" and np.isnan(trials[name]).all())]
         shown = range(count) if count <= _MOST_ROWS else [*range(_MOST_ROWS - 10), *range(count - 10, count)]
         rows = [{"trial": k + 1, **{name: trials[name][k].item() for name in names}} for k in shown]
+        for row in rows if "slope" in names else ():
+            row["slope"] = float(f"{row['slope']:.4g}")
         note = f"Trials {_MOST_ROWS - 9} to {count - 10} are left out here." if count > _MOST_ROWS else ""
-        return Table(f"{count} trial{'s' * (count != 1)}", rows, note, digits=10)
+        return Table(f"{count} trial{'s' * (count != 1)}", rows, note, digits=IN_FULL)
 
     def __repr__(self) -> str:
         return "\n\n".join(map(repr, self._parts()))

@@ -11,6 +11,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+IN_FULL = 10  # with fewer digits than this, a tiny number is taken for an error, and shows only two
+
 
 @dataclass(repr=False)
 class Table:
@@ -84,7 +86,7 @@ def _show(value: Any, digits: int) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        if value and abs(value) < 1e-4:
+        if value and abs(value) < 1e-4 and digits < IN_FULL:
             return f"{value:.1e}"
         return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:.{digits}g}"
     return _printable(str(value))
