@@ -80,6 +80,7 @@ contains
         end do
         if (allocated(descent%ray%complaint)) result%message = "The line search "//descent%ray%complaint//"."
         x = descent%x
+        if (result%status == CONVERGED) result%gradient = descent%ray%evaluator%f_gradient
         result%iterations = descent%ray%searches
         result%figures = [figure_type("searches", descent%ray%searches, .true.), &
                           figure_type("subproblems", descent%subproblems, .true.), &

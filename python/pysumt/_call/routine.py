@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from .. import _core
-from .._input.arrays import REMOTE, Array, as_point
+from .._input.arrays import Array, as_point
 from .._input.problem import Description
 from .._output.columns import split_tables
 from .._output.result import Result
@@ -149,7 +149,7 @@ def check_listing_size(problem: Description) -> None:
 
 
 def _count_constraints(low: Array, high: Array) -> int:
-    return int(np.where(low == high, 1, np.sum([low > -REMOTE, high < REMOTE], axis=0)).sum())
+    return int(np.where(low == high, 1, np.sum(np.isfinite([low, high]), axis=0)).sum())
 
 
 def _check_dimensions(request: dict[str, Any], free: Any) -> None:
