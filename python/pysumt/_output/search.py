@@ -19,7 +19,7 @@ class Search(Result):
 
     def _parts(self) -> list[Any]:
         figures = Result({name: value for name, value in self.items() if name not in _TABLES})
-        return [figures, self._table()] if "trials" in self else [figures]
+        return [figures, self._table()] if "trials" in self and len(self["trials"]["step"]) else [figures]
 
     def _table(self) -> Table:
         trials = self["trials"]
