@@ -25,7 +25,7 @@ def check_memory(numbers: float, allowed: float, n: int, rows: int) -> None:
     what = f"{n:,} variables and {rows:,} constraints"
     if needed > allowed:
         raise MemoryError(
-            f"{what} need about {_in_words(needed)} of dense storage, above the limit of "
+            f"{what} need about {_in_words(needed)}, above the limit of "
             f"{_in_words(allowed)}. To allow it, raise options['max_memory'], which is in bytes."
         )
     _take_blas_buffer()

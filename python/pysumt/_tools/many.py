@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from .._call.failure import Failure
 from .._call.minimize import minimize
-from .._input.arrays import REMOTE, Array, real_numbers
+from .._input.arrays import Array, real_numbers
 from .._input.options import count, positive
 from .._input.problem import Description, describe_problem, read_once
 from .._output.result import Result
@@ -147,10 +147,7 @@ def _random_starts(problem: Description, number: int, radius: float, rng: np.ran
     centre = problem.request["x0"]
     reach = radius * np.maximum(1, abs(centre))
     low, high = (problem.request.get(name, np.inf) for name in ("lower", "upper"))
-    low, high = (
-        np.where(abs(low) < REMOTE, low, centre - reach),
-        np.where(abs(high) < REMOTE, high, centre + reach),
-    )
+    low, high = np.where(np.isfinite(low), low, centre - reach), np.where(np.isfinite(high), high, centre + reach)
     return np.vstack([centre, rng.uniform(low, high, (number - 1, problem.n))])
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._input.arrays import REMOTE, Array, checked_sparse, is_sparse
+from .._input.arrays import Array, checked_sparse, is_sparse
 from .._input.constraints import Constraint, read_constraints
 
 
@@ -26,8 +26,8 @@ class Region:
             values = _values(constraint, centre)
             constraint.check_limits()
             ranged = constraint.lower < constraint.upper
-            above = ranged & (values > constraint.lower) & (constraint.lower > -REMOTE)
-            below = ranged & (values < constraint.upper) & (constraint.upper < REMOTE)
+            above = ranged & (values > constraint.lower) & (constraint.lower > -np.inf)
+            below = ranged & (values < constraint.upper) & (constraint.upper < np.inf)
             if above.any() or below.any():
                 self._walls.append((constraint, above, below))
 
