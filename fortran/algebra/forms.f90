@@ -34,7 +34,7 @@ contains
         takes_limited_memory = model%form%n > merge(dense_estimate, dense_estimate_differenced, model%form%has_gradient)
     end function takes_limited_memory
 
-    !> The Jacobian belongs to x. The model halts if memory runs out.
+    !> The Jacobian belongs to x. The model halts if memory runs out, and then the forms must not be used.
     subroutine choose_forms(model, x, with_objective, curvature, system)
         type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:)
@@ -45,6 +45,7 @@ contains
         type(dense_system_type), allocatable :: dense
         logical :: by_products, estimated, limited
 
+        if (model%halted()) return
         by_products = .false.
         limited = takes_limited_memory(model)
         if (model%form%n > few_products) then
@@ -53,6 +54,7 @@ contains
         end if
         estimated = by_products .or. .not. model%form%exact_second
         if (model%form%n > small_problem .and. (limited .or. .not. estimated)) call try_sparse(model, given, system)
+        if (model%halted()) return
         if (.not. allocated(system)) then
             if (allocated(given) .and. .not. by_products) then
                 if (is_full(given, model) .or. (estimated .and. .not. limited)) deallocate (given)
@@ -92,7 +94,7 @@ contains
         type(model_type), intent(in) :: model
         real(dp), parameter :: full_share = 0.1_dp  !! of the square, in one triangle
 
-        is_full = model%form%n <= small_problem .or. model%halted()
+        is_full = model%form%n <= small_problem
         if (.not. is_full) is_full = given%upper%matrix%entry_count() > full_share*real(model%form%n, dp)**2
     end function is_full
 

@@ -17,14 +17,18 @@ module pysumt_hessian_differences
     public :: hessian_differences_type
 
     integer, parameter :: most_colours = 150  !! gradients for each Hessian, beyond which an estimate is cheaper
+    integer, parameter :: first_interval = 4  !! Hessians between two checks of the pattern, each a gradient
+    real(dp), parameter :: mismatch = 1e-2_dp  !! in a product, far above the error of differences
 
     type :: hessian_differences_type
         private
         logical :: ready = .false.
+        integer :: taken = 0, interval = first_interval
         logical :: has_values = .false.  !! whether `entries` holds an earlier Hessian of the whole Lagrangian
         type(compressed_type) :: entries  !! both triangles, but for the full rows and their columns
         integer, allocatable :: colour(:), full_rows(:)
         real(dp), allocatable :: full_columns(:, :)
+        real(dp), allocatable :: base(:)  !! the gradient at the point of the last Hessian
     contains
         procedure, non_overridable :: survey, is_ready, add
     end type hessian_differences_type
@@ -63,7 +67,7 @@ contains
         if (.not. self%ready) return
         self%full_rows = pack([(i, i=1, size(x))], full)
         allocate (self%colour(size(x)), self%entries%values(self%entries%entry_count()), &
-                  self%full_columns(size(x), size(self%full_rows)), stat=failure)
+                  self%full_columns(size(x), size(self%full_rows)), self%base(size(x)), stat=failure)
         self%ready = failure == 0
         if (.not. self%ready) return
         watcher%model => model
@@ -84,7 +88,7 @@ contains
         logical, intent(out) :: defined
         type(compressed_type) :: terms
         real(dp) :: steps(size(x))
-        logical :: failed
+        logical :: failed, outgrown
         integer :: j
 
         defined = self%ready
@@ -92,6 +96,9 @@ contains
         steps = (x + inward_steps(model, x, gradient_step(model))) - x
         call model%jacobian%save(failed)
         if (.not. failed) call difference(self, model, x, f_weight, weights, steps, defined)
+        self%taken = self%taken + 1
+        outgrown = defined .and. .not. failed .and. mod(self%taken, self%interval) == 0
+        if (outgrown) outgrown = mispredicts(self, model, x, f_weight, weights, steps)
         if (.not. failed) call model%jacobian%restore(failed)
         self%has_values = defined .and. (f_weight /= 0 .or. model%form%has_hessian)
         if (defined .and. .not. failed) call symmetrize(self, abs(steps), terms, failed)
@@ -99,7 +106,40 @@ contains
             call total%add(1.0_dp, terms, [(j, j=1, size(x))], [(j, j=1, size(x))], failed)
         end if
         if (failed) call model%calls%halt(OUT_OF_MEMORY)
+        if (outgrown .and. (f_weight /= 0 .or. model%form%has_hessian)) call survey_again(self, model, x)
     end subroutine add
+
+    !> Terms can come alive as x moves, as those of a hinge loss do. This tries the Hessian on one irregular direction.
+    logical function mispredicts(self, model, x, f_weight, weights, steps)
+        type(hessian_differences_type), intent(in) :: self
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in), contiguous :: x(:), weights(:), steps(:)
+        real(dp), intent(in) :: f_weight
+        real(dp), dimension(size(x)) :: along, changed, predicted
+        integer :: j
+
+        along = (x + steps*[(1 + sin(real(j, dp)**2), j=1, size(x))]/2) - x
+        mispredicts = sample_gradient(model, x + along, f_weight, weights, changed)
+        if (.not. mispredicts) return
+        call self%entries%multiply(along, predicted)
+        predicted = predicted + matmul(self%full_columns, along(self%full_rows))
+        changed = changed - self%base
+        predicted(self%full_rows) = changed(self%full_rows)
+        mispredicts = norm2(changed - predicted) > mismatch*norm2(changed)
+    end function mispredicts
+
+    !> The old pattern stays if no new one is found. Checks grow rarer, since the cause may be noise or a corner.
+    subroutine survey_again(self, model, x)
+        type(hessian_differences_type), intent(inout) :: self
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in), contiguous :: x(:)
+        type(hessian_differences_type) :: new
+
+        call new%survey(model, x)
+        new%interval = 2*self%interval
+        self%interval = new%interval
+        if (new%ready) self = new
+    end subroutine survey_again
 
     subroutine difference(self, model, x, f_weight, weights, steps, defined)
         type(hessian_differences_type), intent(inout) :: self
@@ -107,10 +147,10 @@ contains
         real(dp), intent(in), contiguous :: x(:), weights(:), steps(:)
         real(dp), intent(in) :: f_weight
         logical, intent(out) :: defined
-        real(dp), dimension(size(x)) :: base, changed, along
+        real(dp), dimension(size(x)) :: changed, along
         integer :: colour, i, k
 
-        defined = sample_gradient(model, x, f_weight, weights, base)
+        defined = sample_gradient(model, x, f_weight, weights, self%base)
         associate (entries => self%entries)
             do colour = 1, maxval(self%colour)
                 along = merge(steps, 0.0_dp, self%colour == colour)
@@ -139,7 +179,7 @@ contains
                 along = -along
                 has_changed = sample_gradient(model, x + along, f_weight, weights, changed)
             end if
-            changed = changed - base
+            changed = changed - self%base
             defined = has_changed .or. self%has_values
         end function has_changed
 

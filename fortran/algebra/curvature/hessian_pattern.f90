@@ -29,7 +29,7 @@ module pysumt_hessian_pattern
     type :: survey_type
         integer :: bits = most_bits, digits = 0, rounds = 0
         integer(int64), allocatable :: felt(:, :)  !! for each round and entry, a bit for each class that changed it
-        real(dp), allocatable :: steps(:), base(:), changed(:)
+        real(dp), allocatable :: centre(:), steps(:), base(:), changed(:)
     end type survey_type
 
 contains
@@ -50,7 +50,13 @@ contains
         n = size(x)
         allocate (survey%base(n), survey%changed(n), full(n))
         survey%steps = inward_steps(model, x, probe_step)*[(1 + scrambled(j, 0, 10)/1024.0_dp, j=1, n)]
-        found = sample_gradient(model, x, f_weight, weights, survey%base)
+        ! Many a term has no cross derivatives where its variables are zero or equal, so the probes begin beside x.
+        do j = 0, shortenings
+            survey%centre = x + survey%steps
+            found = sample_gradient(model, survey%centre, f_weight, weights, survey%base)
+            if (found .or. model%halted()) exit
+            survey%steps(:) = survey%steps/8
+        end do
         if (found) found = probed(1, 0)
         if (.not. found) return
         share = count(survey%changed /= survey%base)/real(n, dp)
@@ -100,7 +106,7 @@ contains
 
             do attempt = 0, shortenings
                 do i = 1, n
-                    point(i) = x(i) + merge(survey%steps(i), 0.0_dp, class_of(survey, i, round) == class)
+                    point(i) = survey%centre(i) + merge(survey%steps(i), 0.0_dp, class_of(survey, i, round) == class)
                 end do
                 probed = sample_gradient(model, point, f_weight, weights, survey%changed)
                 if (probed .or. model%halted()) return
