@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy.optimize import NonlinearConstraint
+from scipy.optimize import NonlinearConstraint, rosen, rosen_der
 
 import pysumt
 
@@ -62,6 +62,22 @@ def test_stale_jacobian_is_solved(method, kind, stale):
         result = pysumt.minimize(**Simulation(x0, stale).problem(x0, ("gradient", "jacobian"), kind), method=method)
         assert result.success and result.x == pytest.approx(SOLUTION, abs=1e-4), x0
         assert result.multipliers[0] == pytest.approx([1.5], abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["primal-dual", "sumt", "feasible-direction"])
+def test_stale_gradient_is_solved_and_costs_no_guard(method):
+    left = {}
+
+    def fun(x):
+        assert x @ x < 9
+        left["gradient"] = rosen_der(x)
+        return rosen(x)
+
+    wall = {"type": "ineq", "fun": lambda x: 9 - x @ x} if method != "feasible-direction" else ()
+    result = pysumt.minimize(
+        fun, np.zeros(4), jac=lambda x: left["gradient"], bounds=[(-1.4, 1.4)], constraints=wall, method=method
+    )
+    assert result.success and result.x == pytest.approx(np.ones(4), abs=1e-4) and "objective_first" not in result
 
 
 @pytest.mark.parametrize("method", [*METHODS, "hooke-jeeves"])

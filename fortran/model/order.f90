@@ -12,8 +12,10 @@ module pysumt_order
 
     !> The orders. Each of the middle three gives way to a later one if a function proves stale.
     integer, parameter, public :: AS_ASKED = 0  !! and nothing is watched
-    integer, parameter, public :: WATCH_CONSTRAINTS = 1  !! as asked, while the rows and their Jacobians are watched
-    integer, parameter, public :: WATCH_ALL = 2  !! and the gradient, whose count a test raises
+    !> As asked, while all are watched. The papers' methods ask for many gradients out of turn, and their counts are
+    !> results. So a gradient is tested only after giving one answer all around a point, and the test is not counted.
+    integer, parameter, public :: WATCH_QUIETLY = 1
+    integer, parameter, public :: WATCH_ALL = 2
     integer, parameter, public :: GRADIENT_FOLLOWS = 3  !! the objective is called at a point before its derivatives
     integer, parameter, public :: OBJECTIVE_FIRST = 4  !! SciPy's order: objective, rows, gradient, Jacobians, Hessians
 
@@ -26,6 +28,8 @@ module pysumt_order
         real(dp), allocatable :: gradient_x(:), last_gradient(:)  !! NaN until there is one
         type(derivative_watch_type), private :: derivative_watch
         real(dp), allocatable, private :: objective_x(:), last_answer(:)
+        integer, private :: free = 0  !! variables
+        integer, private :: echoes = 0  !! gradients in a row that were out of turn, and equal to the one before
         logical, private :: rows_called = .false., gradient_called = .false.  !! since the objective was
     contains
         procedure, non_overridable :: start, objective, rows, gradient, note_gradient, visit, prepare, check_jacobian
@@ -45,9 +49,9 @@ contains
                   source=not_a_number)
         if (kind >= GRADIENT_FOLLOWS) allocate (self%last_answer(1 + merge(size(x0), 0, problem%paired)))
         if (kind == AS_ASKED .or. kind == OBJECTIVE_FIRST) return
-        call self%row_watch%start(count(problem%lower < problem%upper), sum(problem%blocks%rows))
-        call self%derivative_watch%start(kind == WATCH_ALL .and. problem%has_gradient .and. .not. problem%paired, &
-                                         problem%blocks%has_jacobian)
+        self%free = count(problem%lower < problem%upper)
+        call self%row_watch%start(self%free, sum(problem%blocks%rows))
+        call self%derivative_watch%start(problem%has_gradient .and. .not. problem%paired, problem%blocks%has_jacobian)
     end subroutine start
 
     !> The value, followed by the gradient if they come from one call. NaN if no more calls are allowed.
@@ -161,35 +165,32 @@ contains
         class(problem_type), intent(inout) :: problem
         type(ledger_type), intent(inout) :: ledger
         real(dp), intent(in), contiguous :: x(:)
-        real(dp), allocatable :: recalled(:)
+        real(dp) :: answer(size(x))
+        logical :: out_of_turn
 
         if (self%kind >= GRADIENT_FOLLOWS) then
             call self%visit(problem, ledger, x)
             if (ledger%ending /= RUNNING .or. self%gradient_called) return
         end if
-        call ask(x, self%last_gradient)
-        self%gradient_x(:) = x
+        ledger%made%gradient = ledger%made%gradient + 1
+        call problem%gradient(x, answer)
+        call ledger%after_call(problem%aborted)
+        out_of_turn = any(x /= self%objective_x)
+        if (self%kind == WATCH_QUIETLY) then
+            self%echoes = merge(self%echoes + 1, 0, out_of_turn .and. all(answer == self%last_gradient))
+            out_of_turn = self%echoes >= self%free
+        end if
+        call self%note_gradient(x, answer)
         self%gradient_called = .true.
         associate (watch => self%derivative_watch)
             if (ledger%ending /= RUNNING .or. .not. watch%watches(0)) return
-            if (.not. watch%wants_answer(0, x, any(x /= self%objective_x))) return
-            if (.not. watch%is_recall_due(0, digest_dense(self%last_gradient, size(x), 1))) return
-            allocate (recalled, mold=x)
-            call ask(watch%first_x, recalled)
-            if (all(recalled == self%last_gradient)) call demand(self, ledger, GRADIENT_FOLLOWS)
+            if (.not. watch%wants_answer(0, x, out_of_turn)) return
+            if (.not. watch%is_recall_due(0, digest_dense(answer, size(x), 1))) return
+            call problem%gradient(watch%first_x, answer)
         end associate
-
-    contains
-
-        subroutine ask(point, values)
-            real(dp), intent(in), contiguous :: point(:)
-            real(dp), intent(out), contiguous :: values(:)
-
-            ledger%made%gradient = ledger%made%gradient + 1
-            call problem%gradient(point, values)
-            call ledger%after_call(problem%aborted)
-        end subroutine ask
-
+        call ledger%after_call(problem%aborted)
+        if (all(answer == self%last_gradient)) call demand(self, ledger, GRADIENT_FOLLOWS)
+        if (self%kind == WATCH_ALL .or. self%needed /= self%kind) ledger%made%gradient = ledger%made%gradient + 1
     end subroutine gradient
 
     !> Keeps a gradient that came some other way.

@@ -2,7 +2,7 @@
 module pysumt_solver
     use pysumt_kinds, only: dp, infinity, not_a_number
     use pysumt_model, only: model_type
-    use pysumt_order, only: WATCH_CONSTRAINTS
+    use pysumt_order, only: WATCH_QUIETLY
     use pysumt_status, only: RUNNING
     use pysumt_table, only: table_type
     implicit none (type, external)
@@ -56,7 +56,7 @@ module pysumt_solver
         real(dp) :: max_seconds = infinity
         logical :: trace = .false.
         real(dp) :: max_memory = infinity  !! in bytes, for the Jacobian and the default solver's matrices
-        integer :: call_order = WATCH_CONSTRAINTS  !! see order.f90
+        integer :: call_order = WATCH_QUIETLY  !! see order.f90
         real(dp) :: unclaimed = 0  !! about how many numbers are in the matrices that `max_memory` does not count
     contains
         procedure, nopass :: accepts_sparse
