@@ -27,10 +27,10 @@ function shape(parent, tag, attributes, text = "") {
   return parent.appendChild(node);
 }
 
-// Round numbers within a range, each with just enough digits to tell it from the next.
-function ticks(low, high) {
+// Round numbers within a range, each with just enough digits to tell it from the next. Long ones side by side are fewer.
+function ticks(low, high, sideBySide) {
   const size = Math.max(Math.abs(low), Math.abs(high));
-  const rough = (high - low) / (size > 1e4 * (high - low) ? 2.5 : 5), power = 10 ** Math.floor(Math.log10(rough));
+  const rough = (high - low) / (sideBySide && size > 1e4 * (high - low) ? 2.5 : 5), power = 10 ** Math.floor(Math.log10(rough));
   const gap = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
   const digits = clamp(Math.ceil(Math.log10(size / gap)) + 1, 1, 17), first = Math.ceil(low / gap);
   return [0, 1, 2, 3, 4, 5].map((k) => (first + k) * gap).filter((at) => at <= high).map((at) => [at, figure(at, digits)]);
@@ -70,14 +70,14 @@ function drawChart(svg, search, count, [[left, right], [bottom, top]]) {
     shape(inner, "rect", { class: "outside", x: from, width: to - from, y: 0, height: HEIGHT });
   }
   // Levels of P whose numbers are too long for the margin are measured from the lowest.
-  const levels = ticks(bottom, top), relative = levels.some(([, text]) => text.length > 8);
+  const levels = ticks(bottom, top, false), relative = levels.some(([, text]) => text.length > 8);
   shape(svg, "text", { x: BOX.left, y: BOX.top - 5 }, relative ? `P above ${levels[0][1]}` : "P");
   for (const [at, text] of levels) {
     shape(inner, "path", { d: `M0,${y(at)}H${WIDTH}`, stroke: "#0002" });
     const label = relative ? figure(at - levels[0][0], 2) : text;
     shape(svg, "text", { x: BOX.left - 4, y: y(at) + 4, "text-anchor": "end" }, label);
   }
-  for (const [at, text] of ticks(left, right)) {
+  for (const [at, text] of ticks(left, right, true)) {
     const half = 3.6 * text.length;
     shape(svg, "path", { class: "frame", d: `M${x(at)},${BOX.bottom}v4` });
     shape(svg, "text", { x: clamp(x(at), half, WIDTH - half), y: BOX.bottom + 17, "text-anchor": "middle" }, text);

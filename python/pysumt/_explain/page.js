@@ -18,7 +18,7 @@ const STAGES = {
   returned: ["returned step", "evaluates the step that your search returned without trying it"],
 };
 const ENDINGS = {
-  minimum: "as its minimum",
+  minimum: "as its answer",
   limit: "because a counter has reached its limit",
   gained: "because one more inequality holds there",
   feasible: "because every inequality holds there",
