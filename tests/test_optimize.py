@@ -164,6 +164,7 @@ def test_trust_constr_fields():
         for mine, expected in zip(ours[name], theirs[name], strict=True):
             assert mine == pytest.approx(expected, abs=1e-3)
     assert ours.grad == pytest.approx(slope(ours.x)) and ours.lagrangian_grad == pytest.approx(0, abs=1e-6)
+    assert ours.constr_nfev[1] > ours.nit and ours.constr_nfev[::2] == [0, 0] and not any(ours.constr_njev)
     assert ours.status == (1 if ours.optimality < 1e-12 else 2)
 
 

@@ -14,7 +14,8 @@ from .._automatic.jax_functions import with_jax
 from .._input.arrays import Array, as_limits, as_vector
 from .._input.constraints import unpacked_args
 
-_KEYS = ("type", "fun", "jac", "hess", "args")
+_FUNCTIONS = ("fun", "jac", "hess")
+_KEYS = ("type", *_FUNCTIONS, "args")
 _DIFFERENCE_STEP = 2.0**-26  # the root of the precision, which balances rounding against curvature
 
 
@@ -41,6 +42,29 @@ def _tidy(item: Any, label: str) -> Any:
     return item
 
 
+class _Counted:
+    def __init__(self, function: Any) -> None:
+        self.function, self.calls = function, 0
+
+    def __call__(self, *given: Any) -> Any:
+        self.calls += 1
+        return self.function(*given)
+
+
+def _functions(item: Any) -> dict[str, Any]:
+    """By "fun", "jac" and "hess", in the constraint's own storage. `listed` has made that a copy."""
+    return item if isinstance(item, dict) else vars(item) if isinstance(item, NonlinearConstraint) else {}
+
+
+def count_calls(item: Any) -> None:
+    functions = _functions(item)
+    functions.update({name: _Counted(functions[name]) for name in _FUNCTIONS if callable(functions.get(name))})
+
+
+def calls_made(item: Any) -> list[int]:
+    return [getattr(_functions(item).get(name), "calls", 0) for name in _FUNCTIONS]
+
+
 def limits(item: Any, rows: int) -> tuple[Array, Array]:
     if isinstance(item, dict):
         return np.zeros(rows), np.full(rows, 0.0 if item["type"].lower() == "eq" else np.inf)
@@ -51,6 +75,10 @@ def _parts(item: Any) -> tuple[Any, Any, tuple[Any, ...]]:
     if not isinstance(item, dict):
         return item.fun, item.jac, ()
     return item["fun"], item.get("jac"), item["args"]
+
+
+def has_jacobian(item: Any) -> bool:
+    return isinstance(item, LinearConstraint) or callable(_parts(item)[1])
 
 
 def values(item: Any, x: Array) -> Array:

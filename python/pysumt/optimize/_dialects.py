@@ -212,7 +212,7 @@ DIALECTS = {
             Status.TIME_LIMIT: 9,
         },
         failure=8,
-        fields=("flat_multipliers",),
+        fields=("flat_multipliers", "jac_of_free_variables"),
         safety_net=100,
     ),
     "trust-constr": Dialect(

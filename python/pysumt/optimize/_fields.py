@@ -91,6 +91,13 @@ def _flat_multipliers(result: Result, run: Run) -> None:
     result["multipliers"] = np.concatenate([np.zeros(0), *equalities, *inequalities, *of_mixed])
 
 
+def _jac_of_free_variables(result: Result, run: Run) -> None:
+    """To difference a constraint SciPy takes the fixed variables out, and marks their entries in `jac` by NaN."""
+    if run.bounds is not None and not all(map(_constraints.has_jacobian, run.constraints)):
+        lower, upper = read_bounds(run.bounds, result["x"].size)
+        result["jac"][lower == upper] = np.nan
+
+
 def complete_state(state: Result, run: Run) -> None:
     """The fields of trust-constr that are known after each iteration. Bounds come last, as one more constraint."""
     x, latest = state["x"], run.watch.latest or state
@@ -124,6 +131,9 @@ def _trust_constr(result: Result, run: Run) -> None:
     for matrix, weights in zip(jacobians, v, strict=True):
         residual += np.nan if matrix is None else np.ravel(matrix.T @ weights)
     result.update(v=v, jac=jacobians, lagrangian_grad=residual)
+    counts = [_constraints.calls_made(item) for item in run.constraints] + [[0, 0, 0]] * (run.bounds is not None)
+    for place, name in enumerate(("constr_nfev", "constr_njev", "constr_nhev")):
+        result[name] = [each[place] for each in counts]
     if result["success"] and not result["optimality"] < run.gtol:
         result["status"] = _OTHER_SUCCESS
 
@@ -135,5 +145,6 @@ FIELDS: dict[str, Callable[[Result, Run], None]] = {
     "final_simplex": _final_simplex,
     "direc": _direc,
     "flat_multipliers": _flat_multipliers,
+    "jac_of_free_variables": _jac_of_free_variables,
     "trust_constr": _trust_constr,
 }

@@ -102,6 +102,8 @@ def _solve(
     run = Run(args, hess, problem.get("bounds"), problem["constraints"], watch, time.perf_counter(), gtol)
     if dialect.passes_state:
         watch.complete = partial(complete_state, run=run)
+        for item in run.constraints:
+            _constraints.count_calls(item)
     if watch.is_needed:
         problem["callback"] = watch.see
     if problem.get("tol") is None:
