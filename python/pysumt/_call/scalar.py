@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import _core
 from .._automatic.jax_functions import with_jax
-from .._input.arrays import REMOTE, Array, as_vector
+from .._input.arrays import Array, as_limits, as_vector
 from .._input.callbacks import add_derivative, add_function, notifier
 from .._input.options import COMMON, Check, check_options, choice, positive
 from .._output.columns import split_tables
@@ -142,7 +142,8 @@ def _read_bounds(bounds: Any) -> tuple[float, float]:
     low, high = _bound(low, -math.inf), _bound(high, math.inf)
     if not (low <= high and low < math.inf and high > -math.inf):
         raise ValueError(f"bounds: no value lies between the lower limit {low} and the upper limit {high}")
-    return -math.inf if low <= -REMOTE < high else low, math.inf if low < REMOTE <= high else high
+    lower, upper = as_limits(low, high, 1, "bounds")
+    return lower.item(), upper.item()
 
 
 def _bound(value: Any, blank: float) -> float:

@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy.linalg import solve_triangular
 from scipy.optimize import LbfgsInvHessProduct
 from scipy.sparse import eye_array
 
@@ -22,6 +23,8 @@ from ._watch import Watch
 _LARGEST_SQUARE = 5_000
 # A step whose change of gradient is this near to a right angle with it shows no curvature that can be trusted.
 _LEAST_COSINE = 1e-8
+# After inexact searches each update spoils the earlier ones. Going over them again mends most of that.
+_PASSES = 3
 _OTHER_SUCCESS = 2  # trust-constr's 1 promises that `gtol` is met, and our own test is relative
 
 
@@ -38,8 +41,8 @@ class Run:
     gtol: float
 
 
-def _hess_inv(result: Result, run: Run) -> None:
-    """The BFGS estimate from the run's last steps, as an operator."""
+def _pairs(run: Run, n: int) -> tuple[Array, Array]:
+    """In rows, the run's last steps and the change of the gradient over each."""
     steps, changes = [], []
     for (x, gradient), (next_x, next_gradient) in pairwise(run.watch.gradients):
         step = next_x - x
@@ -47,15 +50,27 @@ def _hess_inv(result: Result, run: Run) -> None:
         if step @ change > _LEAST_COSINE * np.sqrt((step @ step) * (change @ change)) > 0:
             steps.append(step)
             changes.append(change)
-    shape = (len(steps), result["x"].size)
-    result["hess_inv"] = LbfgsInvHessProduct(np.reshape(steps, shape), np.reshape(changes, shape))
+    return np.reshape(steps, (-1, n)), np.reshape(changes, (-1, n))
+
+
+def _hess_inv(result: Result, run: Run) -> None:
+    result["hess_inv"] = LbfgsInvHessProduct(*_pairs(run, result["x"].size))
 
 
 def _dense_hess_inv(result: Result, run: Run) -> None:
-    _hess_inv(result, run)
-    if result["x"].size <= _LARGEST_SQUARE:
-        matrix = result["hess_inv"].todense()
-        result["hess_inv"] = (matrix + matrix.T) / 2
+    """BFGS updates of a multiple of the identity, in the compact form of Byrd, Nocedal and Schnabel (1994)."""
+    n = result["x"].size
+    if n > _LARGEST_SQUARE:
+        return _hess_inv(result, run)
+    steps, changes = (np.tile(rows, (_PASSES, 1)) for rows in _pairs(run, n))
+    result["hess_inv"] = np.eye(n)
+    if len(steps):
+        products = steps @ changes.T
+        # The updates correct a start that is too large far sooner than one that is too small.
+        scale = np.max(np.sum(steps**2, axis=1) / products.diagonal())
+        solved = solve_triangular(products, steps, check_finite=False)
+        remainder, weighted = np.eye(n) - changes.T @ solved, np.sqrt(products.diagonal())[:, None] * solved
+        result["hess_inv"] = scale * (remainder.T @ remainder) + weighted.T @ weighted
 
 
 def _hess(result: Result, run: Run) -> None:
