@@ -92,7 +92,7 @@ contains
         real(dp), intent(in), contiguous :: matrix(:, :), weights(:)
         real(dp), intent(inout), contiguous :: total(:, :)
         real(dp), allocatable :: weighted(:, :)
-        integer :: n, i, j, k, filled, entries, at(size(matrix, 1) + 1)
+        integer :: n, i, j, k, filled, entries, failure, at(size(matrix, 1) + 1)
 
         n = size(matrix, 1)
         filled = 0
@@ -116,7 +116,10 @@ contains
                 end do
                 cycle
             end if
-            if (.not. allocated(weighted)) allocate (weighted(n, min(panel, size(weights))))
+            if (.not. allocated(weighted)) then
+                allocate (weighted(n, min(panel, size(weights))), stat=failure)
+                if (failure /= 0) allocate (weighted(n, 1))  ! slow, but one vector is always provided for
+            end if
             filled = filled + 1
             weighted(:, filled) = sqrt(weights(j))*matrix(:, j)
             if (filled < size(weighted, 2)) cycle

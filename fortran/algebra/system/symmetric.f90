@@ -20,12 +20,12 @@ contains
         integer, intent(out) :: pivots(n), negative
         type(model_type), intent(inout), optional :: model  !! to be polled
         real(dp), allocatable :: work(:, :)
-        integer :: k, done, info
+        integer :: k, done, info, failure
 
         negative = -1
         k = 1
-        if (n > small) allocate (work(n, panel))
-        do while (n > small .and. n - k + 1 > panel)
+        if (n > small) allocate (work(n, panel), stat=failure)  ! without it, the plain elimination does all
+        do while (allocated(work) .and. n - k + 1 > panel)
             call dlasyf("L", n - k + 1, panel, done, a(k, k), stride, pivots(k), work, n, info)
             pivots(k:k + done - 1) = pivots(k:k + done - 1) + sign(k - 1, pivots(k:k + done - 1))
             k = k + done
