@@ -1,4 +1,4 @@
-foreach example : ['disc', 'own_search']
+foreach example : ['chain', 'disc', 'own_search']
   executable(
     example,
     example + '.f90',
