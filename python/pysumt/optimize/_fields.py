@@ -23,6 +23,8 @@ from ._watch import Watch
 _LARGEST_SQUARE = 5_000
 # A step whose change of gradient is this near to a right angle with it shows no curvature that can be trusted.
 _LEAST_COSINE = 1e-8
+# Relative to x. Over a shorter step, the change of a differenced gradient is mostly its error.
+_SHORTEST_STEP = 1e-4
 # After inexact searches each update spoils the earlier ones. Going over them again mends most of that.
 _PASSES = 3
 _OTHER_SUCCESS = 2  # trust-constr's 1 promises that `gtol` is met, and our own test is relative
@@ -39,6 +41,7 @@ class Run:
     watch: Watch
     began: float
     gtol: float
+    is_differenced: bool
 
 
 def _pairs(run: Run, n: int) -> tuple[Array, Array]:
@@ -47,6 +50,8 @@ def _pairs(run: Run, n: int) -> tuple[Array, Array]:
     for (x, gradient), (next_x, next_gradient) in pairwise(run.watch.gradients):
         step = next_x - x
         change = np.where(np.isnan(next_gradient - gradient) & (step == 0), 0, next_gradient - gradient)
+        if run.is_differenced and np.max(abs(step)) < _SHORTEST_STEP * np.max(abs(x)):
+            continue
         if step @ change > _LEAST_COSINE * np.sqrt((step @ step) * (change @ change)) > 0:
             steps.append(step)
             changes.append(change)

@@ -98,8 +98,9 @@ def _solve(
     stride = start.size if dialect.sweeps and not has_curvature else 1
     watch = _watch(dialect, wishes, notify, start, stride)
     args = args if isinstance(args, tuple) else (args,)
+    differenced = not (callable(jac) or jac in (True, "jax"))
     gtol = wishes.get(Meaning.GRADIENT_TOL, dialect.defaults.get("gtol", 0))
-    run = Run(args, hess, problem.get("bounds"), problem["constraints"], watch, time.perf_counter(), gtol)
+    run = Run(args, hess, problem.get("bounds"), problem["constraints"], watch, time.perf_counter(), gtol, differenced)
     if dialect.passes_state:
         watch.complete = partial(complete_state, run=run)
         for item in run.constraints:
@@ -110,7 +111,6 @@ def _solve(
         problem["tol"] = _options.tolerance(wishes)
 
     is_net = dialect.safety_net is not None and wishes.get(Meaning.ITERATIONS, 0) >= dialect.safety_net
-    differenced = not (callable(jac) or jac in (True, "jax"))
     translated = _options.limits(wishes, _SAFETY_NET_STRETCH if is_net else stride, start.size * differenced)
     problem["options"] = settings = {**translated, "disp": _options.wants_log(wishes), **settings}
     if callable(hess):
