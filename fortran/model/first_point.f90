@@ -8,6 +8,11 @@ module pysumt_first_point
     private
     public :: push_inside, settle_start
 
+    integer, parameter :: most_passes = 5  !! each can mend a unit by many powers of ten
+    real(dp), parameter :: kept_share = 0.1_dp  !! of a guard's value, or the push would only trade one wall for another
+    integer, parameter :: retreats = 20  !! to a quarter each, which leave a push that is nearly rounding
+    real(dp), parameter :: rounding = 1e-12_dp  !! a value of an inequality that may as well be zero
+
 contains
 
     !> Pushes x off its bounds and evaluates it, in units that the derivatives there bear out.
@@ -19,12 +24,13 @@ contains
         logical, intent(out) :: defined
         real(dp), intent(out), optional :: f
         real(dp), intent(out), contiguous, optional :: gradient(:)
-        real(dp) :: given(size(x))
+        real(dp) :: given(size(x)), last_x(size(x)), last_f
         logical :: changed
         integer :: pass
 
         given = x*model%scales%x
-        do pass = 1, 5
+        do pass = 1, most_passes
+            last_x = x
             x = given/model%scales%x
             call model%constraints(x, g, h, defined, complete=.true.)
             call push_inside(model, x, g, h, push, defined)
@@ -32,9 +38,14 @@ contains
                 f = not_a_number
                 if (defined) f = model%objective(x)
                 defined = is_finite(f)
+                if (pass > 1 .and. model%halted() .and. .not. defined) then
+                    x = last_x  ! a run that is cut short here still has a value to return
+                    f = last_f
+                end if
+                last_f = f
             end if
             if (defined) call take_derivatives(model, x, defined, gradient)
-            if (.not. defined .or. pass == 5) return
+            if (.not. defined .or. pass == most_passes) return
             call check_units(model, x, g, h, changed, f, gradient)
             if (.not. changed) return
         end do
@@ -59,15 +70,15 @@ contains
             end associate
         end do
         before = g
-        do attempt = 1, 40
+        do attempt = 1, 2*retreats
             call model%constraints(x + direction, g, h, done)
-            if (push > 0) done = done .and. all(g > 0 .and. .not. g < 0.1_dp*before .or. .not. model%guards%held)
+            if (push > 0) done = done .and. all(g > 0 .and. .not. g < kept_share*before .or. .not. model%guards%held)
             if (done .or. model%halted() .or. all(direction == 0)) exit
             direction = direction/4
-            if (attempt /= 20) cycle
+            if (attempt /= retreats) cycle
             ! An inequality that holds only by rounding leaves no room, and cannot be guarded.
-            call model%guards%give_up(before < 1e-12_dp, lifted)
-            if (lifted) direction = direction*4.0_dp**10
+            call model%guards%give_up(before < rounding, lifted)
+            if (lifted) direction = direction*4.0_dp**(retreats/2)
         end do
         if (done) x = x + direction
         call model%guards%settle()

@@ -7,7 +7,11 @@ module pysumt_noise
     private
     public :: measured_noise
 
-    integer, parameter :: points = 10
+    integer, parameter :: points = 10  !! they give six fourth differences
+    real(dp), parameter :: spacing = 2e-6_dp  !! of x: a smooth function's fourth difference is then far below rounding
+    integer, parameter :: least_turns = 3  !! changes of sign among the differences
+    real(dp), parameter :: variance_gain = 70  !! of a fourth difference: the sum of its squared weights
+    real(dp), parameter :: deviations = 3  !! so that the noise is a bound, and not a typical error
 
 contains
 
@@ -24,7 +28,7 @@ contains
         integer :: j, k
 
         noise = 0
-        call axis_steps(model, x, 2e-6_dp*attempt, steps)
+        call axis_steps(model, x, spacing*attempt, steps)
         call model%constraints(x, g, h, inside)
         call inward_direction(model, g, 2*steps, direction, tilted)
         if (.not. tilted) direction = 0
@@ -45,10 +49,10 @@ contains
             end do
             ! A kink or a pole spoils only some of the differences, or gives them all one sign. Noise does neither.
             associate (fourth => values(:points - 4, j))
-                if (count(fourth(2:)*fourth(:points - 5) < 0) < 3) cycle
-                level = sqrt(sum(fourth**2)/(70*size(fourth)))
+                if (count(fourth(2:)*fourth(:points - 5) < 0) < least_turns) cycle
+                level = sqrt(sum(fourth**2)/(variance_gain*size(fourth)))
             end associate
-            noise = max(noise, 3*level/sizes(j))
+            noise = max(noise, deviations*level/sizes(j))
         end do
     end function measured_noise
 

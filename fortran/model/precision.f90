@@ -19,12 +19,13 @@ module pysumt_precision
         !> How far along each axis the functions keep their shape, where differences have found that to be short;
         !> and a length that proved to need no shorter step.
         real(dp), allocatable :: lengths(:), cleared(:)
+        real(dp), allocatable :: least(:)  !! the shortest step along each axis, if noise or the user has set one
     contains
         procedure, non_overridable :: start, rescale
         procedure, non_overridable :: noise, gradient_noise, sharpened, is_central, fits_steps, relative_step
         procedure, non_overridable :: use_central, assume_single, assume_noise, may_measure, take_measurement
         procedure, non_overridable :: sizes, length, cleared_length, note_length, note_cleared
-        procedure, non_overridable :: resume_fitting, round_corners
+        procedure, non_overridable :: round_corners, widen, use_short_steps, lengthen
     end type precision_type
 
 contains
@@ -41,6 +42,7 @@ contains
         real(dp), intent(in) :: units(:)
 
         self%lengths(:) = self%lengths/units
+        if (allocated(self%least)) self%least(:) = self%least/units
     end subroutine rescale
 
     !> The relative error of a function value.
@@ -170,11 +172,37 @@ contains
         self%cleared(axis) = length
     end subroutine note_cleared
 
-    pure subroutine resume_fitting(self)
+    !> From now on no difference step is shorter than these.
+    pure subroutine widen(self, steps, central)
         class(precision_type), intent(inout) :: self
+        real(dp), intent(in) :: steps(:)
+        logical, intent(in) :: central
 
-        self%fitting = .true.
-    end subroutine resume_fitting
+        self%least = steps
+        self%central = self%central .or. central
+        self%fitting = .false.
+    end subroutine widen
+
+    !> Raises steps to those of `widen`, as far as there is room.
+    pure subroutine lengthen(self, steps, room)
+        class(precision_type), intent(in) :: self
+        real(dp), intent(inout) :: steps(:)
+        real(dp), intent(in) :: room(:)
+
+        if (allocated(self%least)) steps = max(steps, min(self%least, room))
+    end subroutine lengthen
+
+    !> Forward differences so short that they seldom reach across a corner, for an objective of size f.
+    pure subroutine use_short_steps(self, f)
+        class(precision_type), intent(inout) :: self
+        real(dp), intent(in) :: f
+        real(dp), parameter :: shortening = 0.1_dp  !! of the usual step, which still leaves a slope seven digits
+
+        self%central = .false.
+        if (self%relative_error <= epsilon(f)) then
+            self%relative_error = epsilon(f)*min(shortening*max(1.0_dp, f), 1.0_dp)**2
+        end if
+    end subroutine use_short_steps
 
     !> Where short difference steps have not helped, the bend may be a corner, such as a norm has at zero. This goes
     !> back to long steps, which round it off. True if derivatives are now to be taken differently.

@@ -4,7 +4,13 @@ module pysumt_scaling
     use pysumt_model, only: model_type
     implicit none (type, external)
     private
-    public :: power_of_two, scale_functions, outgrown_rows, row_sizes
+    public :: power_of_two, scale_functions, has_outgrown_rows, outgrown_rows, row_sizes
+
+    real(dp), parameter :: most_slope = 100  !! of a function that has been scaled down, whatever a solver allows
+    real(dp), parameter :: huge_constant = 1e6_dp  !! a level function above this would drown the barrier in rounding
+    real(dp), parameter :: scaled_down = 1e-2_dp  !! a row with a larger scale has too little to regain
+    real(dp), parameter :: faded = 1e-3_dp  !! in value and slope, so that its tolerance has become that much looser
+    integer, parameter :: most_exponent = 300  !! of two: the product of three such scales still cannot overflow
 
 contains
 
@@ -49,11 +55,19 @@ contains
         sizes = row_sizes(model, g, h)
         x_sizes = max(1.0_dp, abs(x))
         do k = model%form%linear_rows + 1, model%form%rows
-            if (model%scales%rows(k) > 1e-2_dp .or. sizes(k) > 1e-3_dp) cycle
+            if (model%scales%rows(k) > scaled_down .or. sizes(k) > faded) cycle
             left = max(sizes(k), model%jacobian%row_norm(k, x_sizes))
-            if (left < 1e-3_dp) factors(k) = 1/max(power_of_two(left), model%scales%rows(k))
+            if (left < faded) factors(k) = 1/max(power_of_two(left), model%scales%rows(k))
         end do
     end function outgrown_rows
+
+    pure logical function has_outgrown_rows(model, x, g, h)
+        type(model_type), intent(in) :: model
+        real(dp), intent(in), contiguous :: x(:), g(:), h(:)
+
+        has_outgrown_rows = any(model%scales%rows(model%form%linear_rows + 1:) < scaled_down)
+        if (has_outgrown_rows) has_outgrown_rows = any(outgrown_rows(model, x, g, h) /= 1)
+    end function has_outgrown_rows
 
     !> How far each row is from its farther limit.
     pure function row_sizes(model, g, h) result(sizes)
@@ -76,10 +90,10 @@ contains
 
         remedy = 1
         if (slope > high) then
-            remedy = 1/power_of_two(2*slope/min(high, 100.0_dp))
+            remedy = 1/power_of_two(2*slope/min(high, most_slope))
         else if (max(slope, value) < low) then
             remedy = 1/power_of_two(max(slope, value))
-        else if (value > 1e6_dp .and. slope == 0) then
+        else if (value > huge_constant .and. slope == 0) then
             remedy = 1/power_of_two(value)
         end if
     end function remedy
@@ -90,7 +104,7 @@ contains
 
         power_of_two = 1
         if (magnitude > 0 .and. is_finite(magnitude)) then
-            power_of_two = set_exponent(1.0_dp, min(max(exponent(magnitude), -300), 300))
+            power_of_two = set_exponent(1.0_dp, min(max(exponent(magnitude), -most_exponent), most_exponent))
         end if
     end function power_of_two
 

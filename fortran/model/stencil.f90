@@ -24,6 +24,7 @@ contains
 
         steps = min(relative*model%precision%sizes(x), (model%form%upper - model%form%lower)/8)
         steps = max(steps, min(spacing(x), model%form%upper - model%form%lower))
+        call model%precision%lengthen(steps, (model%form%upper - model%form%lower)/8)
     end subroutine axis_steps
 
     !> The shortest direction, measured in `steps`, along which each guarded inequality that is within a few steps

@@ -10,7 +10,19 @@ module pysumt_units
     private
     public :: guess_units, check_units
 
-    real(dp), parameter :: tiny_length = 0.03_dp, huge_length = 300
+    real(dp), parameter :: tiny_length = 0.03_dp, huge_length = 300  !! between these, a solver copes with any unit
+    real(dp), parameter :: tiny_start = 1e-5_dp  !! hardly more than a difference step
+    real(dp), parameter :: zero_start = 1e-30_dp  !! a smaller start was meant as zero
+    real(dp), parameter :: uninformed = 1e7_dp  !! a start this far below every length says nothing of the unit
+    real(dp), parameter :: proportional = 1e-5_dp  !! the relative error to which differences can show that
+    real(dp), parameter :: vanishing = 1e-60_dp  !! a function so small has underflowed on the way
+    real(dp), parameter :: noticed = 0.03_dp  !! the relative change in a function that ends the probes
+    real(dp), parameter :: met = 1e-9_dp  !! an equality that holds has no size for a change to be relative to
+    real(dp), parameter :: growth = 8  !! of a probe from one rung to the next
+    real(dp), parameter :: curved_growth = 20  !! of the change in f: between a line's 8 and a parabola's 64
+    real(dp), parameter :: blurred = 10  !! times the rounding: a smaller change is none
+    integer, parameter :: rungs = 15  !! they reach 1e13, beyond which a start of 1 would be lost in rounding
+    integer, parameter :: most_apart = 4  !! level axes that are probed one by one if a gradient costs only one call
     integer, parameter :: witnesses = 15  !! the most rows that are asked about one variable
 
 contains
@@ -26,7 +38,7 @@ contains
         do j = 1, model%form%n
             sizes(j) = max(abs(x(j)), min(1.0_dp, model%form%upper(j) - model%form%lower(j)))
             ! A difference step of the usual length could be far too long. `check_units` undoes a wrong guess.
-            if (abs(x(j)) < 1e-5_dp .and. abs(x(j)) > 1e-30_dp) sizes(j) = abs(x(j))
+            if (abs(x(j)) < tiny_start .and. abs(x(j)) > zero_start) sizes(j) = abs(x(j))
         end do
         sizes = merge(power_of_two(sizes), 1.0_dp, sizes < 1/spread .or. sizes > spread)
         if (any(sizes /= 1)) call model%rescale(x, units=sizes)
@@ -43,7 +55,9 @@ contains
         real(dp) :: sizes(0:model%form%rows), lengths(0:witnesses, model%form%n), units(model%form%n), own, width, usual
         real(dp) :: slopes(model%form%n), in_rows(model%form%n)
         integer :: j, k, found(model%form%n), columns(model%form%n), entries, satisfied
+        logical :: is_level(model%form%n)
 
+        is_level = .false.
         sizes(0) = 0
         sizes(1:) = row_sizes(model, g, h)
         found = 0
@@ -73,11 +87,20 @@ contains
                 if (usual > 0 .and. usual < tiny_length*own) units(j) = min(usual, width)
             else if (usual > 0 .and. usual < tiny_length) then
                 units(j) = usual
-            else if ((usual > huge_length .and. lengths(0, j) >= 1e7_dp*abs(x(j))) &
+            else if ((usual > huge_length .and. lengths(0, j) >= uninformed*abs(x(j))) &
                      .or. (usual == 0 .and. .not. model%form%exact_first .and. (x(j) == 0 .or. is_unseen(j)))) then
-                if (width > huge_length .and. own >= 1) units(j) = measured_length(j)
+                is_level(j) = width > huge_length .and. own >= 1
             end if
         end do
+        if (model%form%has_gradient .and. count(is_level) > most_apart) then
+            columns(:count(is_level)) = pack([(j, j=1, model%form%n)], is_level)
+            usual = measured_length(columns(:count(is_level)))
+            where (is_level) units = usual
+        else
+            do j = 1, model%form%n
+                if (is_level(j)) units(j) = measured_length([j])
+            end do
+        end if
         units = power_of_two(units)
         changed = any(units /= 1)
         if (changed) call model%rescale(x, units=units)
@@ -102,7 +125,7 @@ contains
 
             ! A function that is proportional to x, this near to zero, has no length of its own.
             terms = sum(abs(slopes*x(axes)))
-            silent = abs(level - abs(sum(slopes*x(axes)))) <= 1e-5_dp*terms .or. level + terms < 1e-60_dp
+            silent = abs(level - abs(sum(slopes*x(axes)))) <= proportional*terms .or. level + terms < vanishing
             level = level + terms
             if (silent) return
             do k = 1, size(axes)
@@ -119,37 +142,37 @@ contains
             end do
         end subroutine take_lengths
 
-        !> Every function is nearly level along this axis. That may be chance, so ever longer steps are tried until
+        !> Every function is nearly level along these axes. That may be chance, so ever longer steps are tried until
         !> one of them changes. The answer is 1 if that happens soon, or never.
-        real(dp) function measured_length(axis) result(length)
-            integer, intent(in) :: axis
-            real(dp) :: probe(size(x)), new_g(size(g)), new_h(size(h)), side, rise, last_rise
+        real(dp) function measured_length(axes) result(length)
+            integer, intent(in) :: axes(:)
+            real(dp) :: probe(size(x)), new_g(size(g)), new_h(size(h)), sides(size(axes)), rise, last_rise
             logical :: inside
             integer :: rung
 
             probe = x
             last_rise = 0
-            side = merge(1, -1, model%form%upper(axis) - x(axis) >= x(axis) - model%form%lower(axis))
-            length = 2*max(1.0_dp, abs(x(axis)))
-            do rung = 1, 15
-                probe(axis) = x(axis) + side*length
+            sides = merge(1, -1, model%form%upper(axes) - x(axes) >= x(axes) - model%form%lower(axes))
+            length = 2*max(1.0_dp, maxval(abs(x(axes))))
+            do rung = 1, rungs
+                probe(axes) = x(axes) + sides*length
                 call model%constraints(probe, new_g, new_h, inside, remember=.false.)
                 if (.not. inside) exit
                 associate (first => model%form%last_linear + 1, other => model%form%linear_equalities + 1)
-                    if (any(abs(new_g(first:) - g(first:)) > 0.03_dp*abs(g(first:)))) exit
-                    if (any(abs(new_h(other:) - h(other:)) > 0.03_dp*abs(h(other:)) &
-                        .and. abs(h(other:)) > 1e-9_dp)) exit
+                    if (any(abs(new_g(first:) - g(first:)) > noticed*abs(g(first:)))) exit
+                    if (any(abs(new_h(other:) - h(other:)) > noticed*abs(h(other:)) &
+                        .and. abs(h(other:)) > met)) exit
                 end associate
                 if (present(f)) then
                     rise = abs(model%objective(probe, remember=.false.) - f)
-                    if (.not. rise <= 0.03_dp*sizes(0) .and. sizes(0) > 0) exit
+                    if (.not. rise <= noticed*sizes(0) .and. sizes(0) > 0) exit
                     ! A large constant in f hides a change, but not its curvature.
-                    if (rung > 1 .and. rise > 20*max(last_rise, 10*model%precision%noise()*abs(f))) exit
+                    if (rung > 1 .and. rise > curved_growth*max(last_rise, blurred*model%precision%noise()*abs(f))) exit
                     last_rise = rise
                 end if
-                length = 8*length
+                length = growth*length
             end do
-            length = merge(4*length, 1.0_dp, rung > 2 .and. rung <= 15)
+            length = merge(4*length, 1.0_dp, rung > 2 .and. rung <= rungs)
         end function measured_length
 
     end subroutine check_units

@@ -8,10 +8,30 @@ module pysumt_filter_search
     use pysumt_workspace, only: workspace_type
     implicit none (type, external)
     private
-    public :: filter_type, barrier_slope
+    public :: filter_type
 
-    integer, parameter :: capacity = 32
-    integer, parameter :: corrections = 2  !! of second order, at the first trial
+    integer, parameter :: capacity = 32  !! older entries are far above the path by then
+    integer, parameter :: corrections = 2  !! of second order, at the first trial; more seldom succeed
+    real(dp), parameter :: correction_gain = 0.9_dp  !! of the last infeasibility, or the corrections have failed
+
+    ! These five are Wachter and Biegler's.
+    real(dp), parameter :: feasible_share = 1e-4_dp  !! of the first infeasibility, below which f must fall
+    real(dp), parameter :: armijo = 1e-4_dp  !! of the fall that the slope predicts
+    real(dp), parameter :: infeasibility_margin = 1e-5_dp, f_margin = 1e-8_dp  !! that keep entries from crowding
+    real(dp), parameter :: slope_power = 2.3_dp, infeasibility_power = 1.1_dp  !! so that a full step passes at the end
+    real(dp), parameter :: most_rise = 1e5_dp  !! times f: no gain in feasibility is worth it
+
+    real(dp), parameter :: ceiling_factor = 10  !! on the first infeasibility; farther out, linear models mislead
+    real(dp), parameter :: first_reach = 10, reach_growth = 4  !! times x: a longer first step leaps over the valley
+    real(dp), parameter :: blurred = 10  !! times the rounding: a smaller rise is none
+    real(dp), parameter :: noise_allowance = 2  !! times a measured noise: the error of a difference of two values
+    real(dp), parameter :: no_infeasibility = 1e-3_dp  !! of the tolerance: lowering it further earns no step
+    real(dp), parameter :: shortest_feasible = 1e-14_dp  !! of the first trial, which is rounding
+    real(dp), parameter :: shortest_infeasible = 1e-4_dp, shortest_capped = 1e-2_dp  !! the restoration does better
+    real(dp), parameter :: unseen = 1e-3_dp*epsilon(1.0_dp)  !! of the largest x: it hardly moves a small one either
+    integer, parameter :: least_trials = 3  !! even for a move as short as that
+    real(dp), parameter :: least_cut = 0.5_dp, most_cut = 0.1_dp  !! the usual guards on a parabola's minimum
+    real(dp), parameter :: fallen = 0.1_dp  !! of a slack: a value below it would let the barrier explode
 
     !> The barrier function is f - r logs, kept in two parts because r changes.
     type :: entry_type
@@ -37,9 +57,9 @@ contains
         class(filter_type), intent(out) :: self
         real(dp), intent(in) :: infeasibility
 
-        self%ceiling = 30.0_dp*max(1.0_dp, infeasibility)
-        self%nearly_feasible = 1e-4_dp*max(1.0_dp, infeasibility)
-        self%reach = 10.0_dp
+        self%ceiling = ceiling_factor*max(1.0_dp, infeasibility)
+        self%nearly_feasible = feasible_share*max(1.0_dp, infeasibility)
+        self%reach = first_reach
     end subroutine start
 
     subroutine clear_filter(self)
@@ -69,12 +89,19 @@ contains
 
         here = entry_type(work%point%infeasibility(), work%point%f, sum_of_logs(work%point%s))
         slope = barrier_slope(work)
-        rounding = 10*model%precision%noise()*(abs(here%f) + work%r*abs(here%logs))
-        floor = 1e-3_dp*work%tolerance
+        work%decrement = abs(slope)
+        rounding = blurred*model%precision%noise()*(abs(here%f) + work%r*abs(here%logs)) &
+                   + noise_allowance*work%noise*model%scales%f
+        ! Mending the last of the infeasibility has its price in f, which must not stop the step.
+        if (here%infeasibility <= work%tolerance) then
+            rounding = rounding + 2*(sum(abs((work%point%y + work%move%y)*work%point%h)) &
+                                     + sum(work%point%z*abs(work%point%g - work%point%s)))
+        end if
+        floor = no_infeasibility*work%tolerance
         capped = self%reach*max(1.0_dp, largest(work%point%x))/max(largest(work%move%x), tiny(1.0_dp))
         step = min(step_to_boundary(work%point%s, work%move%s, fraction), capped)
-        shortest = 1e-14_dp*step
-        if (here%infeasibility > work%tolerance) shortest = min(1e-4_dp*step, 1e-2_dp*capped)
+        shortest = shortest_feasible*step
+        if (here%infeasibility > work%tolerance) shortest = min(shortest_infeasible*step, shortest_capped*capped)
         found = .false.
         do trial = 1, max_trials
             self%trials = trial
@@ -82,27 +109,29 @@ contains
             call keep_inside(work, model, step, clear)
             change = huge(1.0_dp)
             descent = slope < 0 .and. here%infeasibility <= self%nearly_feasible
-            if (descent) descent = here%infeasibility <= floor .or. step*(-slope)**2.3_dp > here%infeasibility**1.1_dp
+            if (descent) descent = here%infeasibility <= floor &
+                .or. step*(-slope)**slope_power > here%infeasibility**infeasibility_power
             previous = huge(1.0_dp)
             do pass = 0, corrections
                 if (.not. clear) exit
                 found = acceptable()
                 if (found .or. trial > 1 .or. there%infeasibility < max(here%infeasibility, floor)) exit
-                if (there%infeasibility > 0.9_dp*previous .or. pass == corrections) exit
+                if (there%infeasibility > correction_gain*previous .or. pass == corrections) exit
                 previous = there%infeasibility
                 call bend_trial(work, model, step, clear, moved)
             end do
             if (found .or. model%halted() .or. step < shortest) exit
-            if (step*largest(work%move%x) < epsilon(1.0_dp)*1e-3_dp*largest(work%point%x) .and. trial > 3) exit
+            if (step*largest(work%move%x) < unseen*largest(work%point%x) .and. trial > least_trials) exit
+            if (descent .and. trial > least_trials .and. -step*slope < epsilon(step)*abs(here%f)) exit
             if (descent .and. change < huge(1.0_dp) .and. change > 0) then
-                step = step*min(0.5_dp, max(0.1_dp, -slope*step/(2*(change - slope*step))))
+                step = step*min(least_cut, max(most_cut, -slope*step/(2*(change - slope*step))))
             else
                 step = step/2
             end if
         end do
         if (.not. found) return
         work%step = step
-        if (step == capped) self%reach = 4*self%reach
+        if (step == capped) self%reach = reach_growth*self%reach
         work%trial%s(:) = work%slacks
         if (descent) return
         self%entries(mod(self%added, capacity) + 1) = here
@@ -124,11 +153,11 @@ contains
             there%logs = sum_of_logs(work%slacks)
             change = rise(here)
             if (descent) then
-                accepted = change <= 1e-4_dp*step*slope + rounding
+                accepted = change <= armijo*step*slope + rounding
             else
                 accepted = improves_on(here)
             end if
-            if (change > 1e5_dp*max(1.0_dp, abs(here%f))) accepted = .false.
+            if (change > most_rise*max(1.0_dp, abs(here%f))) accepted = .false.
             do k = 1, min(self%added, capacity)
                 if (accepted) accepted = improves_on(self%entries(k))
             end do
@@ -143,8 +172,9 @@ contains
         pure logical function improves_on(other)
             type(entry_type), intent(in) :: other
 
-            improves_on = (there%infeasibility < (1 - 1e-5_dp)*other%infeasibility .and. other%infeasibility > floor) &
-                          .or. rise(other) <= rounding - 1e-8_dp*other%infeasibility
+            improves_on = (there%infeasibility < (1 - infeasibility_margin)*other%infeasibility &
+                .and. other%infeasibility > floor) &
+                          .or. rise(other) <= rounding - f_margin*other%infeasibility
         end function improves_on
 
     end subroutine search
@@ -154,7 +184,7 @@ contains
         real(dp), intent(in) :: value, slack
         logical, intent(in) :: guarded
 
-        settled_slack = merge(value, slack, guarded .or. value > 0.1_dp*slack)
+        settled_slack = merge(value, slack, guarded .or. value > fallen*slack)
     end function settled_slack
 
 end module pysumt_filter_search

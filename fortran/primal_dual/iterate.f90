@@ -80,7 +80,7 @@ contains
     pure real(dp) function largest_infeasibility(self)
         class(iterate_type), intent(in) :: self
 
-        largest_infeasibility = max(largest(self%h), maxval(abs(self%g - self%s)))
+        largest_infeasibility = max(largest(self%h), largest(self%g - self%s))
     end function largest_infeasibility
 
     pure real(dp) function mean_complementarity(self)
@@ -106,6 +106,7 @@ contains
     !> Takes one logarithm for many values, by multiplying them for as long as the product stays in range.
     pure real(dp) function sum_of_logs(values) result(total)
         real(dp), intent(in), contiguous :: values(:)
+        real(dp), parameter :: safe = 1e100_dp  !! one more factor cannot overflow it
         real(dp) :: running
         integer :: k
 
@@ -117,7 +118,7 @@ contains
                 return
             end if
             running = running*values(k)
-            if (running > 1e-100_dp .and. running < 1e100_dp) cycle
+            if (running > 1/safe .and. running < safe) cycle
             total = total + log(running)
             running = 1
         end do

@@ -10,10 +10,30 @@ module pysumt_restoration
     use pysumt_optimality, only: relative_violation
     use pysumt_status, only: INFEASIBLE, ITERATION_LIMIT, RUNNING, STALLED
     use pysumt_trial, only: keep_inside, place_trial
-    use pysumt_workspace, only: workspace_type
+    use pysumt_workspace, only: negligible_violation, workspace_type
     implicit none (type, external)
     private
     public :: restore, violation_norm
+
+    real(dp), parameter :: least_weight = 1e-8_dp  !! keeps the system regular at a point that is all but feasible
+    real(dp), parameter :: least_inward_weight = 1e-3_dp  !! so that a start on the boundary is pushed clearly inside
+    real(dp), parameter :: barrier_share = 0.1_dp  !! of the penalty: the barrier must not rival it
+    real(dp), parameter :: r_fall = 0.1_dp  !! at most, in one step, so that the point stays centred
+    real(dp), parameter :: first_damping = 1e-2_dp, least_damping = 1e-20_dp  !! Levenberg's, relative to the violation
+    real(dp), parameter :: damping_fall = 0.2_dp, damping_rise = 10, failed_rise = 100  !! after a full, cut or no step
+    real(dp), parameter :: fraction = 0.99_dp  !! of the way to a boundary, as in the main iteration
+    real(dp), parameter :: poor_gain = 0.9_dp  !! of the violation: Gauss-Newton does far better where it works at all
+    integer, parameter :: first_order_steps = 3  !! before a poor gain calls for the rows' Hessians
+    real(dp), parameter :: centred = 1e-3_dp  !! of the penalty: a smaller promise means that r should fall
+    real(dp), parameter :: no_gain = 1e-6_dp  !! of the violation, in one step
+    real(dp), parameter :: late_gain = 0.999_dp  !! after `late` steps, this too is none: it would take thousands more
+    integer, parameter :: late = 100
+    integer, parameter :: few_idle = 5, many_idle = 20  !! steps without gain: if the barrier has faded, and if not
+    real(dp), parameter :: faded_barrier = 1e-5_dp  !! of the penalty: too little to be what holds the point
+    real(dp), parameter :: reach = 2  !! times x, the longest step, as there is no objective to hold it back
+    real(dp), parameter :: armijo = 1e-4_dp  !! of the fall that the slope predicts
+    integer, parameter :: most_trials = 30  !! halvings; a shorter step is better had by more damping
+    real(dp), parameter :: least_product = 1e-3_dp, most_product = 1e6_dp  !! times r, for s z, so that d stays sane
 
 contains
 
@@ -43,10 +63,10 @@ contains
         associate (point => work%point)
             point%f = not_a_number
             call work%report(model)
-            weight = max(violation_norm(point), 1e-8_dp)
-            if (present(wanted)) weight = max(weight, 1e-3_dp)
-            r = 0.1_dp*weight/max(1, model%form%inequalities)
-            damping = 1e-2_dp
+            weight = max(violation_norm(point), least_weight)
+            if (present(wanted)) weight = max(weight, least_inward_weight)
+            r = barrier_share*weight/max(1, model%form%inequalities)
+            damping = first_damping
             point%z(:) = r/max(point%g, sqrt(r*weight))
             slow = 0
             steps = 0
@@ -61,8 +81,10 @@ contains
                 end if
                 status = ITERATION_LIMIT
                 if (work%iterations >= work%max_iterations .or. model%halted()) return
+                status = STALLED
+                if (work%effort(model) >= work%allowance) return
                 penalty = violation**2/(2*weight)
-                r = max(min(r, 0.1_dp*2*penalty/max(1, model%form%inequalities)), 0.1_dp*r)
+                r = max(min(r, barrier_share*2*penalty/max(1, model%form%inequalities)), r_fall*r)
                 call newton_move(work, model, weight, r, damping*violation/weight, second_order, decrease, found)
                 if (found) call backtrack(work, model, weight, r, decrease, found)
                 if (found) then
@@ -77,22 +99,26 @@ contains
                     call take_step(work, model, r)
                     call work%report(model)
                     call relative_violation(model, point, scaled, strict)
-                    if (strict > 10*work%tolerance) call work%note_point(strict)
+                    if (strict > negligible_violation*work%tolerance) call work%note_point(model, strict)
                     steps = steps + 1
                     violation = violation_norm(point)
-                    damping = max(damping*merge(0.2_dp, min(10.0_dp, 1/work%step), work%step == 1), 1e-20_dp)
-                    if (work%step >= step_to_boundary(point%s, work%move%s, 0.99_dp)) damping = damping*work%step
+                    damping = max(damping*merge(damping_fall, min(damping_rise, 1/work%step), work%step == 1), &
+                        least_damping)
+                    if (work%step >= step_to_boundary(point%s, work%move%s, fraction)) damping = damping*work%step
                 else
-                    damping = 100*damping
+                    damping = failed_rise*damping
                 end if
-                if (violation > 0.9_dp*before .and. steps > 3) second_order = work%curvature%affords_differences(model)
-                if (.not. found .or. decrease < max(1e-3_dp*penalty, r*model%form%inequalities*0.1_dp)) then
-                    if (violation > 0.9_dp*before) r = r/10
+                if (violation > poor_gain*before .and. steps > first_order_steps) then
+                    second_order = work%curvature%affords_differences(model)
                 end if
-                slow = merge(slow + 1, 0, abs(violation - before) <= 1e-6_dp*before .or. (steps > 100 &
-                    .and. violation > 0.999_dp*before))
-                if (slow >= 5 .and. r*model%form%inequalities <= 1e-5_dp*penalty .or. slow >= 20) then
-                    status = merge(INFEASIBLE, STALLED, violation > 10*work%tolerance)
+                if (.not. found .or. decrease < max(centred*penalty, r*model%form%inequalities*barrier_share)) then
+                    if (violation > poor_gain*before) r = r_fall*r
+                end if
+                slow = merge(slow + 1, 0, abs(violation - before) <= no_gain*before .or. (steps > late &
+                    .and. violation > late_gain*before))
+                if (slow >= few_idle .and. r*model%form%inequalities <= faded_barrier*penalty &
+                    .or. slow >= many_idle) then
+                    status = merge(INFEASIBLE, STALLED, violation > negligible_violation*work%tolerance)
                     return
                 end if
             end do
@@ -160,14 +186,14 @@ contains
         integer :: trial
 
         before = merit(work%point, weight, r)
-        work%step = min(step_to_boundary(work%point%s, work%move%s, 0.99_dp), &
-                        2.0_dp*max(1.0_dp, largest(work%point%x))/largest(work%move%x))
-        do trial = 1, 30
+        work%step = min(step_to_boundary(work%point%s, work%move%s, fraction), &
+                        reach*max(1.0_dp, largest(work%point%x))/largest(work%move%x))
+        do trial = 1, most_trials
             call place_trial(work, model, work%step, found)
             call keep_inside(work, model, work%step, found)
             if (found) then
                 call best_slacks(model, work%trial, weight, r)
-                found = merit(work%trial, weight, r) <= before - 1e-4_dp*work%step*decrease
+                found = merit(work%trial, weight, r) <= before - armijo*work%step*decrease
             end if
             if (found .or. model%halted()) return
             work%step = work%step/2
@@ -181,12 +207,12 @@ contains
 
         associate (point => work%point, trial => work%trial, move => work%move)
             where (.not. model%guards%held) move%z = 0
-            point%z(:) = point%z + step_to_boundary(point%z, move%z, 0.99_dp)*move%z
+            point%z(:) = point%z + step_to_boundary(point%z, move%z, fraction)*move%z
             point%x(:) = trial%x
             point%g(:) = trial%g
             point%h(:) = trial%h
             point%s(:) = trial%s
-            point%z(:) = min(max(point%z, 1e-3_dp*r/point%s), 1e6_dp*r/point%s)
+            point%z(:) = min(max(point%z, least_product*r/point%s), most_product*r/point%s)
         end associate
         work%iterations = work%iterations + 1
     end subroutine take_step

@@ -5,53 +5,82 @@
 module pysumt_saddle
     use pysumt_kinds, only: dp
     use pysumt_model, only: model_type
+    use pysumt_texture, only: irregular, objective_inside
     use pysumt_workspace, only: workspace_type
     implicit none (type, external)
     private
-    public :: falls_when_parted
+    public :: may_be_saddle
 
-    real(dp), parameter :: step = 1e-3_dp, alike = 1e-6_dp
+    real(dp), parameter :: probe_step = 1e-3_dp  !! of x: its square is far above rounding, and its cube is not
+    real(dp), parameter :: alike = 1e-6_dp  !! relative; differences part equal variables by about a hundredth of it
+    real(dp), parameter :: least_fall = 1e-12_dp, noise_margin = 100  !! of f, and times its noise: surely no error
+    real(dp), parameter :: telling_shift = 1e-3_dp  !! a smaller one may only make up for a singular Hessian
+    real(dp), parameter :: shift_growth = 4  !! the least by which a shift exceeds the damping that was asked for
+    integer, parameter :: neighbours = 200  !! earlier variables that each is compared with, to keep the cost linear
 
 contains
 
-    !> Whether the Lagrangian is lower a short way along a direction that the run never took.
-    logical function falls_when_parted(work, model) result(falls)
+    logical function may_be_saddle(work, model)
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(inout) :: model
-        real(dp) :: direction(model%form%n), change
 
+        if (work%warm) then
+            may_be_saddle = .false.
+        else if (work%iterations == 0) then
+            may_be_saddle = .true.  ! the start was stationary, and nothing is known of the curvature
+        else if (model%form%exact_second) then
+            may_be_saddle = work%system%shift > max(shift_growth*work%least_shift, telling_shift)
+        else
+            may_be_saddle = falls_along(work, model, untried_direction(model, work%point%x, work%path))
+        end if
+    end function may_be_saddle
+
+    !> Whether the Lagrangian is lower a short way along a direction.
+    logical function falls_along(work, model, direction) result(falls)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in) :: direction(:)
+        real(dp) :: change
+
+        falls = any(direction /= 0)
+        if (.not. falls) return
         associate (point => work%point, trial => work%trial)
-            direction = untried_direction(model, point%x, work%path)
-            falls = any(direction /= 0)
-            if (.not. falls) return
-            trial%x(:) = point%x + direction
-            call model%constraints(trial%x, trial%g, trial%h, falls, remember=.false.)
-            if (.not. falls) return
-            change = model%objective(trial%x, remember=.false.) - point%f - dot_product(point%z, trial%g - point%g) &
+            change = objective_inside(work, model, point%x + direction)
+            change = change - point%f - dot_product(point%z, trial%g - point%g) &
                      - dot_product(point%y, trial%h - point%h) - dot_product(point%residual, direction)
-            falls = change < -max(1e-12_dp, 100*model%precision%noise())*max(1.0_dp, abs(point%f))
+            falls = change < -max(least_fall, noise_margin*model%precision%noise())*max(1.0_dp, abs(point%f))
         end associate
-    end function falls_when_parted
+    end function falls_along
+
+    !> A short irregular step in the variables that have room for it.
+    pure function probe(model, x)
+        type(model_type), intent(in) :: model
+        real(dp), intent(in) :: x(:)
+        real(dp) :: probe(size(x))
+
+        probe = probe_step*max(1.0_dp, abs(x))*abs(irregular(size(x), 2))
+        where (min(x - model%form%lower, model%form%upper - x) < 2*probe) probe = 0
+    end function probe
 
     !> Parts the variables that have had the same path, and moves those that have stayed at zero.
     pure function untried_direction(model, x, path) result(direction)
         type(model_type), intent(in) :: model
         real(dp), intent(in) :: x(:), path(:)
-        real(dp) :: direction(size(x)), length
+        real(dp) :: direction(size(x)), lengths(size(x))
         integer :: i, j
 
         direction = 0
+        lengths = probe(model, x)
         do j = 1, size(x)
-            length = step*max(1.0_dp, abs(x(j)))*(0.7_dp + 0.3_dp*sin(real(j*j, dp)))
-            if (min(x(j) - model%form%lower(j), model%form%upper(j) - x(j)) < 2*length) cycle
+            if (lengths(j) == 0) cycle
             if (max(abs(x(j)), abs(path(j))) < alike) then
-                direction(j) = length
+                direction(j) = lengths(j)
                 cycle
             end if
-            do i = j - 1, 1, -1
+            do i = j - 1, max(1, j - neighbours), -1
                 if (max(abs(path(i) - path(j)), abs(x(i) - x(j))) > alike*abs(path(j))) cycle
-                direction(i) = direction(i) - length
-                direction(j) = length
+                direction(i) = direction(i) - lengths(j)
+                direction(j) = lengths(j)
                 exit
             end do
         end do

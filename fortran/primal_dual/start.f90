@@ -1,21 +1,35 @@
 !> Prepares the first point: chooses the guards, moves off the boundary, scales the problem and guesses the multipliers.
 module pysumt_start
     use pysumt_derivatives, only: take_derivatives
+    use pysumt_diagnosis, only: LEAST_VIOLATION, NO_PROGRESS, NO_WAY_IN, PROCEEDING, UNDEFINED_START, diagnosis_of
     use pysumt_first_point, only: settle_start
-    use pysumt_forms, only: choose_forms
     use pysumt_iterate, only: iterate_type
     use pysumt_kinds, only: dp, is_finite, largest
     use pysumt_model, only: model_type
     use pysumt_restoration, only: restore
     use pysumt_scaling, only: scale_functions
-    use pysumt_status, only: RUNNING, UNDEFINED
     use pysumt_stencil, only: axis_steps, inward_direction
     use pysumt_units, only: guess_units
     use pysumt_workspace, only: workspace_type
     implicit none (type, external)
     private
-    public :: choose_guards, approach, prepare_start, leave_walls, evaluate_objective
+    public :: choose_guards, approach, prepare_start, step_off_walls, evaluate_objective, first_push, least_size, &
+        most_size
     public :: guess_multipliers, take_multipliers, fit_equality_multipliers
+
+    real(dp), parameter :: first_push = 1e-2_dp  !! off the bounds, relative to their size (Wachter and Biegler 2006)
+    real(dp), parameter :: usual_spread = 1e2_dp  !! a variable within this factor of 1 is served by the user's unit
+    real(dp), parameter :: least_size = 1, most_size = 10  !! of a scaled function, which the thresholds here assume
+    !> How far short of a target each try stops. The first are near, since an earlier solution may be barely outside.
+    real(dp), parameter :: short(8) = [0.0_dp, 1e-4_dp, 1e-3_dp, 1e-2_dp, 0.1_dp, 0.5_dp, 0.9_dp, 0.99_dp]
+    real(dp), parameter :: touching = 0.1_dp  !! of the push: a point farther from a wall leaves it by itself
+    real(dp), parameter :: most_work = 1e8_dp  !! multiplications; with more, finding the way in costs more than it saves
+    integer, parameter :: wall_tries = 4
+    real(dp), parameter :: wall_retreat = 8  !! together these reach a push too small to be worth it
+    real(dp), parameter :: least_slack = 1e-2_dp  !! times r, for an inequality that is not guarded
+    real(dp), parameter :: most_product = 10  !! times r, for s z: a far inequality must not pull on the first step
+    real(dp), parameter :: fitting_blur = 1e-8_dp  !! makes redundant equalities harmless in the least squares
+    real(dp), parameter :: most_multiplier = 1e3_dp  !! times the gradient; a larger fit means nearly dependent rows
 
 contains
 
@@ -36,7 +50,6 @@ contains
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(inout) :: model
         real(dp), intent(in) :: target(:)
-        real(dp), parameter :: short(8) = [0.0_dp, 1e-4_dp, 1e-3_dp, 1e-2_dp, 0.1_dp, 0.5_dp, 0.9_dp, 0.99_dp]
         logical :: inside
         integer :: k
 
@@ -53,42 +66,46 @@ contains
         end associate
     end subroutine approach
 
-    subroutine prepare_start(work, model, push, status)
+    !> Gives PROCEEDING once the point is inside, scaled, and has its values and derivatives.
+    integer function prepare_start(work, model, push) result(diagnosis)
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(inout) :: model
         real(dp), intent(in) :: push  !! off the bounds, relative to their size
-        integer, intent(out) :: status
         logical :: defined
+        integer :: status
 
         associate (point => work%point)
-            call guess_units(model, point%x, 1e2_dp)
-            status = UNDEFINED
+            call guess_units(model, point%x, usual_spread)
+            work%first_units = model%scales%x
+            diagnosis = UNDEFINED_START
             if (any(model%guards%asked .and. .not. model%guards%held)) then
                 call settle_start(model, point%x, point%g, point%h, push, defined)
                 if (.not. defined) return
-                call scale_functions(model, point%x, point%g, point%h, 1.0_dp, 10.0_dp)
-                if (.not. allocated(work%system)) then
-                    call choose_forms(model, point%x, .false., work%curvature, work%system)
-                end if
+                call scale_functions(model, point%x, point%g, point%h, least_size, most_size)
+                call work%reserve_matrices(model, with_objective=.false.)
+                if (model%halted()) return
                 call restore(work, model, 0.0_dp, status, wanted=model%guards%asked)
-                if (status /= RUNNING) return
+                diagnosis = diagnosis_of(status, model%form%rows == model%form%linear_rows)
+                if (diagnosis == LEAST_VIOLATION .or. diagnosis == NO_PROGRESS) diagnosis = NO_WAY_IN
+                if (diagnosis /= PROCEEDING) return
                 call model%guards%hold(model%guards%held .or. model%guards%asked)
                 call settle_start(model, point%x, point%g, point%h, 0.0_dp, defined, point%f, point%gradient)
             else
                 call settle_start(model, point%x, point%g, point%h, push, defined, point%f, point%gradient)
             end if
-            status = merge(RUNNING, UNDEFINED, defined)
+            diagnosis = UNDEFINED_START
             if (.not. defined) return
-            call scale_functions(model, point%x, point%g, point%h, 1.0_dp, 10.0_dp, point%f, point%gradient)
-            if (.not. allocated(work%system)) call choose_forms(model, point%x, .true., work%curvature, work%system)
-            if (model%halted()) status = UNDEFINED
-            call leave_walls(work, model, 0.1_dp*push)
-            work%best_violation = huge(1.0_dp)
+            call scale_functions(model, point%x, point%g, point%h, least_size, most_size, point%f, point%gradient)
+            call work%reserve_matrices(model, with_objective=.true.)
+            if (model%halted()) return
+            call step_off_walls(work, model, touching*push)
+            work%start = point%x*model%scales%x
+            diagnosis = PROCEEDING
         end associate
-    end subroutine prepare_start
+    end function prepare_start
 
     !> A point that all but touches a guarded inequality would creep along it. This moves it about `push` inwards.
-    subroutine leave_walls(work, model, push)
+    subroutine step_off_walls(work, model, push)
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(inout) :: model
         real(dp), intent(in) :: push
@@ -97,26 +114,27 @@ contains
         integer :: attempt
 
         associate (point => work%point, trial => work%trial, first => model%form%last_bound + 1)
-            if (.not. any(model%guards%held(first:) .and. point%g(first:) < push/10)) return
-            ! The least-distance problem is not blocked, and with many constraints would cost more than the solve.
-            if (real(model%form%n, dp)*real(min(model%form%n, count(point%g < 10*push)), dp)**2 > 1e8_dp) return
+            if (.not. any(model%guards%held(first:) .and. point%g(first:) < touching*push)) return
+            if (real(model%form%n, dp)*real(min(model%form%n, count(point%g < push/touching)), dp)**2 > most_work) then
+                return
+            end if
             call axis_steps(model, point%x, push, steps)
             call inward_direction(model, point%g, steps, inward, found)
             if (.not. found) return
-            inward = inward/max(1.0_dp, largest(inward/steps)/10)
-            do attempt = 1, 4
+            inward = inward/max(1.0_dp, touching*largest(inward/steps))
+            do attempt = 1, wall_tries
                 trial%x(:) = point%x + inward
                 call model%constraints(trial%x, trial%g, trial%h, found)
                 if (found) found = all(trial%g > point%g/2 .or. .not. model%guards%held)
                 if (found) exit
-                inward = inward/8
+                inward = inward/wall_retreat
             end do
             if (.not. found) return
             call evaluate_objective(model, trial, found)
             if (found) call point%copy(trial)
             if (.not. found) call take_derivatives(model, point%x, found)
         end associate
-    end subroutine leave_walls
+    end subroutine step_off_walls
 
     subroutine evaluate_objective(model, point, defined)
         type(model_type), intent(inout) :: model
@@ -134,8 +152,8 @@ contains
         real(dp), intent(in) :: r
 
         associate (point => work%point)
-            point%s(:) = merge(point%g, max(point%g, 1e-2_dp*r, abs(point%g)), model%guards%held)
-            point%z(:) = min(1.0_dp, 10*r/point%s)
+            point%s(:) = merge(point%g, max(point%g, least_slack*r, abs(point%g)), model%guards%held)
+            point%z(:) = min(1.0_dp, most_product*r/point%s)
         end associate
         work%r = r
         call fit_equality_multipliers(work, model)
@@ -178,13 +196,13 @@ contains
             if (model%form%equalities == model%form%linear_equalities) return
             call work%curvature%clear()
             system%d(:) = 1
-            call system%factor(model, work%curvature, 1e-8_dp, 1.0_dp, done, fixed=.true.)
+            call system%factor(model, work%curvature, fitting_blur, 1.0_dp, done, fixed=.true.)
             if (.not. done) return
             system%a(:) = -point%residual
             system%b(:) = 0
             system%c(:) = 0
             call system%solve(model, work%curvature, work%spare, refined=.false.)
-            if (largest(work%spare%y) <= 1e3_dp*max(1.0_dp, largest(point%gradient))) point%y(:) = work%spare%y
+            if (largest(work%spare%y) <= most_multiplier*max(1.0_dp, largest(point%gradient))) point%y(:) = work%spare%y
             call point%update_residual(model)
         end associate
     end subroutine fit_equality_multipliers

@@ -9,63 +9,111 @@ module pysumt_step
     use pysumt_workspace, only: workspace_type
     implicit none (type, external)
     private
-    public :: take_step
+    public :: find_direction, take_step, factor_with_estimate, equality_blur, steady_change
+
+    real(dp), parameter :: blur = 1e-9_dp  !! SUMT's h**2/r with this r makes redundant equalities harmless
+    real(dp), parameter :: r_per_error = 1e-5_dp  !! r stays above this, or the point meets a boundary while still far
+    real(dp), parameter :: r_per_product = 0.2_dp  !! but that floor never keeps s z from falling
+    real(dp), parameter :: most_margin = 0.01_dp, least_margin = 1e-6_dp  !! of a slack, that a step must leave
+    real(dp), parameter :: trusted_reach = 0.3_dp  !! a probe that gets less far gives a poor second-order term
+    real(dp), parameter :: kept_reach = 0.9_dp  !! of the probe's, or the corrector has done harm
+    integer, parameter :: most_trials = 60  !! halvings enough to use up every digit
+    integer, parameter :: patient_trials = 3  !! a search that needs more asks for a shorter direction next time
+    real(dp), parameter :: first_damping = 1e-4_dp, last_damping = 1e-6_dp  !! shifts, small beside a scaled Hessian
+    real(dp), parameter :: damping_decay = 4  !! as a trust region would grow
+    real(dp), parameter :: undefined_damping = 10  !! after a point without derivatives, the next step must differ
+    real(dp), parameter :: least_product = 1e-3_dp  !! of r; a smaller s z would let one step multiply s without limit
+    real(dp), parameter :: most_product = 1e10_dp  !! of r (Wachter and Biegler 2006)
+    real(dp), parameter :: clear_approach = 3  !! a factor on a slack, over which a logarithm changes by one
+    real(dp), parameter :: steady_change = 0.01_dp  !! of a multiplier; a logarithm's changes by more, down to 1e-43
 
 contains
 
-    !> With `free`, r is chosen here. If no step is `found`, the point and the Jacobian are as they were.
-    subroutine take_step(work, model, filter, errors, free, found)
+    !> Factors the system, and sets the move. With `free`, r is chosen here, and `reach` says how far its probe went.
+    !> It also predicts how much the objective can still fall.
+    subroutine find_direction(work, model, errors, free, reach, found)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        type(errors_type), intent(in) :: errors
+        logical, intent(in) :: free
+        real(dp), intent(out) :: reach
+        logical, intent(out) :: found
+        real(dp) :: delta
+
+        associate (point => work%point)
+            reach = 0
+            delta = equality_blur(work)
+            work%system%d(:) = point%s/point%z + merge(0.0_dp, delta, model%guards%held)
+            call work%curvature%evaluate(model, point%x, point%z, point%y)
+            call factor_with_estimate(work, model, delta, work%least_shift, found)
+            if (.not. found) return
+            if (free .and. model%form%inequalities > 0) then
+                call probe_barrier(work, model, reach)
+                work%r = max(work%r, errors%least_r, &
+                             min(r_per_error*max(errors%primal, errors%dual), &
+                                 r_per_product*point%mean_complementarity()))
+            end if
+            if (reach > trusted_reach) then
+                call aim_at(work, model, work%r, corrected=.true.)
+                if (.not. step_to_boundary(point%s, work%move%s, 1.0_dp) >= kept_reach*reach) reach = 0
+                if (.not. all_finite(work%move%x)) reach = 0
+            end if
+            if (.not. reach > trusted_reach) call aim_at(work, model, work%r, corrected=.false.)
+            found = all_finite(work%move%x)
+            work%gain = (abs(dot_product(point%residual, work%move%x))/2 + sum(abs(point%z*point%g)) &
+                         + sum(abs(point%y*point%h)))/model%scales%f
+        end associate
+    end subroutine find_direction
+
+    !> Searches along the move. If no step is `found`, the point and the Jacobian are as they were.
+    subroutine take_step(work, model, filter, errors, reach, found)
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(inout) :: model
         type(filter_type), intent(inout) :: filter
         type(errors_type), intent(in) :: errors
-        logical, intent(in) :: free
+        real(dp), intent(in) :: reach
         logical, intent(out) :: found
-        real(dp) :: reach, fraction
+        real(dp) :: fraction
 
-        call factor_newton_system(work, model, found)
-        if (.not. found) return
-        reach = 0
-        if (free .and. model%form%inequalities > 0) then
-            call probe_barrier(work, model, reach)
-            work%r = max(work%r, errors%least_r, &
-                         min(3e-4_dp*max(errors%primal, errors%dual), 0.2_dp*work%point%mean_complementarity()))
-            call filter%clear()
-        end if
-        fraction = 1 - max(min(0.01_dp, work%r, max(errors%primal, errors%dual, errors%complementarity)), 1e-6_dp)
+        fraction = 1 - max(min(most_margin, work%r, max(errors%primal, errors%dual, errors%complementarity)), &
+                           least_margin)
         if (model%form%inequalities == 0) fraction = 1
         found = .false.
-        if (reach > 0.3_dp) then
-            call aim_at(work, model, work%r, corrected=.true.)
-            if (all_finite(work%move%x) .and. step_to_boundary(work%point%s, work%move%s, 1.0_dp) >= 0.9_dp*reach) then
-                call filter%search(work, model, fraction, 1, found)
-            end if
+        if (reach > trusted_reach) then
+            call filter%search(work, model, fraction, 1, found)
+            if (.not. found) call aim_at(work, model, work%r, corrected=.false.)
         end if
-        if (.not. found) then
-            call aim_at(work, model, work%r, corrected=.false.)
-            if (all_finite(work%move%x)) call filter%search(work, model, fraction, 60, found)
+        if (.not. found .and. all_finite(work%move%x)) call filter%search(work, model, fraction, most_trials, found)
+        if (filter%trials > patient_trials) then
+            work%least_shift = max(work%system%shift, first_damping)
+        else
+            work%least_shift = merge(work%least_shift/damping_decay, 0.0_dp, work%least_shift > last_damping)
         end if
         if (found) call move_to_trial(work, model, fraction, found)
-        ! A step that had to be cut short asks for a shorter direction next time, as a trust region would.
-        if (filter%trials > 3) then
-            work%least_shift = max(work%system%shift, 1e-4_dp)
-        else
-            work%least_shift = merge(work%least_shift/4.0_dp, 0.0_dp, work%least_shift > 1e-6_dp)
-        end if
     end subroutine take_step
 
-    subroutine factor_newton_system(work, model, done)
+    pure real(dp) function equality_blur(work)
+        type(workspace_type), intent(in) :: work
+
+        equality_blur = blur/max(1.0_dp, largest(work%point%y))
+    end function equality_blur
+
+    !> A bold estimate of the curvature is used only where it needs no shift.
+    subroutine factor_with_estimate(work, model, delta, least_shift, done)
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(inout) :: model
+        real(dp), intent(in) :: delta, least_shift
         logical, intent(out) :: done
-        real(dp) :: delta
 
-        ! This is SUMT's h**2/r with a tiny r, and makes redundant equalities harmless.
-        delta = 1e-9_dp/max(1.0_dp, largest(work%point%y))
-        work%system%d(:) = work%point%s/work%point%z + merge(0.0_dp, delta, model%guards%held)
-        call work%curvature%evaluate(model, work%point%x, work%point%z, work%point%y)
-        call work%system%factor(model, work%curvature, delta, work%least_shift, done)
-    end subroutine factor_newton_system
+        if (work%curvature%with_estimate) then
+            if (work%curvature%estimate%bold) then
+                call work%system%factor(model, work%curvature, delta, least_shift, done, fixed=.true.)
+                if (done) return
+                work%curvature%estimate%bold = .false.
+            end if
+        end if
+        call work%system%factor(model, work%curvature, delta, least_shift, done)
+    end subroutine factor_with_estimate
 
     !> Sets the move to the Newton direction towards s z = r. With `corrected`, the second-order term of the probe in
     !> `work%spare` is allowed for.
@@ -119,22 +167,36 @@ contains
         associate (point => work%point, trial => work%trial, move => work%move)
             dual_step = step_to_boundary(point%z, move%z, fraction)
             trial%z(:) = point%z + dual_step*move%z
-            ! A multiplier far below r/s would let the next step multiply its slack without limit.
-            trial%z(:) = min(max(trial%z, 1e-3_dp*work%r/trial%s), 1e10_dp*work%r/trial%s)
+            trial%z(:) = min(max(trial%z, least_product*work%r/trial%s), most_product*work%r/trial%s)
             trial%y(:) = point%y + dual_step*move%y
             call work%curvature%before_step(model, point%x, point%gradient, trial%x, trial%z, trial%y)
             call take_derivatives(model, trial%x, defined, trial%gradient)
             if (.not. defined) then
                 call take_derivatives(model, point%x, restored)
-                work%least_shift = max(10*work%system%shift, 1.0_dp)
+                work%least_shift = max(undefined_damping*work%system%shift, 1.0_dp)
                 return
             end if
             call work%curvature%after_step(model, trial%gradient)
+            if (model%form%has_gradient) call note_steady_slopes(work, model)
             work%distance = maxval(abs(trial%x - point%x)/max(1.0_dp, abs(point%x)))
             call point%copy(trial)
             call point%update_residual(model)
             work%iterations = work%iterations + 1
         end associate
     end subroutine move_to_trial
+
+    !> A slope that goes with the logarithm of the distance to a bound says that the function may be undefined on it.
+    pure subroutine note_steady_slopes(work, model)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(in) :: model
+        integer :: k
+
+        do k = 1, model%form%last_bound
+            if (work%trial%s(k) > work%point%s(k)/clear_approach) cycle
+            associate (j => model%form%source(k))
+                work%steady(k) = abs(work%trial%gradient(j) - work%point%gradient(j)) <= steady_change*work%trial%z(k)
+            end associate
+        end do
+    end subroutine note_steady_slopes
 
 end module pysumt_step

@@ -8,6 +8,12 @@ module pysumt_trial
     private
     public :: place_trial, bend_trial, keep_inside
 
+    real(dp), parameter :: clearance = 0.1_dp  !! of the value predicted for a guard; nearer, the next steps would creep
+    real(dp), parameter :: bend_fraction = 0.9_dp  !! of the way to a boundary, which a correction may go
+    real(dp), parameter :: least_bend = 0.1_dp  !! of a correction; less would not be worth an evaluation
+    integer, parameter :: most_bends = 4  !! each gains a power of the step, so more mean that it is too long
+    real(dp), parameter :: bend_gain = 0.7_dp  !! of the last shortfall, or the corrections do not converge
+
 contains
 
     !> Evaluates the constraints, but not the objective, a step along the move. `clear` says that the point is inside,
@@ -39,7 +45,7 @@ contains
             call model%constraints(trial%x, trial%g, trial%h, clear)
             do k = model%form%last_bound + 1, model%form%inequalities
                 if (.not. model%guards%held(k)) cycle
-                if (.not. trial%g(k) > 0.1_dp*min(trial%s(k), work%point%s(k))) clear = .false.
+                if (.not. trial%g(k) > clearance*min(trial%s(k), work%point%s(k))) clear = .false.
             end do
         end associate
     end subroutine examine
@@ -66,8 +72,8 @@ contains
             bend%s(:) = bend%s - system%b
             ! A guarded nonlinear inequality is to regain the value predicted for it, which stays as it is.
             where (model%guards%held(model%form%last_linear + 1:)) bend%s(model%form%last_linear + 1:) = 0
-            length = step_to_boundary(trial%s, bend%s, 0.9_dp)
-            moved = length > 0.1_dp
+            length = step_to_boundary(trial%s, bend%s, bend_fraction)
+            moved = length > least_bend
             if (.not. moved) return
             trial%x(:) = trial%x + length*bend%x
             trial%s(:) = trial%s + length*bend%s
@@ -86,10 +92,11 @@ contains
         integer :: pass
 
         before = huge(1.0_dp)
-        do pass = 1, 4
+        do pass = 1, most_bends
             if (clear) return
+            if (.not. all_finite(work%trial%g)) return
             shortfall = maxval(work%trial%s - work%trial%g, mask=model%guards%held)
-            if (.not. shortfall < 0.7_dp*before) return
+            if (.not. shortfall < bend_gain*before) return
             before = shortfall
             call bend_trial(work, model, step, clear, moved)
             if (.not. moved) return

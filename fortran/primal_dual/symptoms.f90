@@ -1,0 +1,251 @@
+!> Turns what the iteration sees into a diagnosis: at each point, once its direction is known, and after each search.
+module pysumt_symptoms
+    use pysumt_course, only: course_type
+    use pysumt_diagnosis, only: BLOCKED, COARSE, CORNER, FADED_OBJECTIVE, FADED_ROWS, GIVEN_UP, NO_PROGRESS, NOISE, &
+        OUT_OF_ITERATIONS, PLATEAU, PROCEEDING, RAN_AWAY, SADDLE, SOLVED, STUCK
+    use pysumt_kinds, only: dp, largest
+    use pysumt_model, only: model_type
+    use pysumt_noisy, only: is_within_noise, noise_has_faded
+    use pysumt_optimality, only: acceptable_error, errors_type, is_acceptable, is_feasible, is_solution, measure, &
+        optimality
+    use pysumt_plateau, only: may_be_plateau
+    use pysumt_saddle, only: may_be_saddle
+    use pysumt_scaling, only: has_outgrown_rows
+    use pysumt_texture, only: examine, gradient_holds, irregular
+    use pysumt_workspace, only: LOOSELY, STATIONARY, WITHIN_NOISE, workspace_type
+    implicit none (type, external)
+    private
+    public :: diagnose_point, diagnose_direction, diagnose_step, diagnose_failure, doubts
+
+    integer, parameter :: slow_steps = 3  !! after each such run without a record, the looser test is tried
+    real(dp), parameter :: unbounded_multiplier = 1e8_dp  !! as at a cusp, where it is tried at every step
+    integer, parameter :: patience = 100  !! idle steps; a curved valley can take dozens between two records
+    integer, parameter :: most_short = 8, most_tiny = 6  !! in a row; fewer often mend themselves
+    integer, parameter :: most_fine = 6  !! before the functions are examined; it doubles each time they prove smooth
+    real(dp), parameter :: near_end = 1e-5_dp  !! an error at which forward differences may be what slows the run
+    real(dp), parameter :: difference_distance = 1e-7_dp  !! forward differences cannot steer a step hardly longer
+    integer, parameter :: fine_trials = 2, coarse_trials = 10  !! a search that needs more has a wrong slope
+    real(dp), parameter :: far_from_feasible = 1e-2_dp  !! a violation that is to be lowered whatever else is wrong
+    real(dp), parameter :: far = 1e20_dp  !! no model means an x this large
+    real(dp), parameter :: clear_fall = 10  !! in the scaled objective, more than its whole slope at the start
+    real(dp), parameter :: far_violation = 1e-6_dp  !! relative to an x that has run away, this is feasible
+    real(dp), parameter :: settled_gain = 1e-4_dp  !! times the tolerance, relative to f: by default its last digits
+    real(dp), parameter :: settled_by_differences = 0.03_dp  !! more, as each further step costs n calls
+    real(dp), parameter :: last_gain = 100  !! times the next, which a step gains where convergence is fast
+    real(dp), parameter :: sharpest = 100  !! the most by which curvature excuses a slope, since a corner inflates it
+    real(dp), parameter :: exact_slope = 10  !! tolerances, relative to f, where the slope is exact
+    real(dp), parameter :: lost_gain = 100  !! times the rounding of f: no search can find it
+    real(dp), parameter :: faded_scale = 1e-3_dp, faded_error = 1e3_dp  !! both far beyond what is acceptable anyway
+
+contains
+
+    integer function diagnose_point(work, course, model, errors) result(diagnosis)
+        type(workspace_type), intent(inout) :: work
+        type(course_type), intent(inout) :: course
+        type(model_type), intent(inout) :: model
+        type(errors_type), intent(in) :: errors
+        logical :: passes
+
+        diagnosis = FADED_ROWS
+        if (has_outgrown_rows(model, work%point%x, work%point%g, work%point%h)) return
+        passes = is_solution(errors, model, work%tolerance)
+        if (.not. passes .and. (course%tiny == 2 .or. (course%slow > 0 .and. mod(course%slow, slow_steps) == 0) &
+                                .or. (course%slow > 0 .and. largest(work%point%z) > unbounded_multiplier))) then
+            passes = is_acceptable(work, model, errors, stuck=course%tiny == 2)
+        end if
+        if (passes) then
+            diagnosis = doubts(work, model, STATIONARY)
+        else if (meets_gradient_tolerance(work, model, errors)) then
+            diagnosis = doubts(work, model, LOOSELY)
+        else if (has_run_away(work, model)) then
+            diagnosis = merge(RAN_AWAY, NO_PROGRESS, work%point%f < course%first_f - clear_fall &
+                              .and. errors%scaled%violation <= far_violation*max(1.0_dp, largest(work%point%x)))
+        else if (course%idle > patience) then
+            diagnosis = diagnose_failure(work, course, model, NO_PROGRESS)
+        else if (work%iterations >= work%max_iterations) then
+            diagnosis = OUT_OF_ITERATIONS
+        else if (work%effort(model) >= work%allowance) then
+            diagnosis = GIVEN_UP
+        else if (is_forward(model) .and. course%slow >= slow_steps .and. errors%worst < near_end) then
+            diagnosis = coarse_or_rough(work, course, model)
+        else
+            diagnosis = PROCEEDING
+        end if
+    end function diagnose_point
+
+    !> A step is not worth its calls if it promises less than the objective can show, or than the user cares for.
+    integer function diagnose_direction(work, course, model, errors) result(diagnosis)
+        type(workspace_type), intent(inout) :: work
+        type(course_type), intent(inout) :: course
+        type(model_type), intent(inout) :: model
+        type(errors_type), intent(in) :: errors
+        real(dp) :: f, gain, settled
+
+        diagnosis = PROCEEDING
+        if (.not. errors%strict%violation <= work%tolerance) return
+        f = abs(work%point%f)/model%scales%f
+        gain = max(work%gain, abs(course%last_f - work%point%f)/model%scales%f)
+        if (gain <= work%value_tolerance*max(1.0_dp, f)) then
+            diagnosis = doubts(work, model, LOOSELY)
+        else if (work%noise > 0) then
+            if (.not. is_within_noise(work, course, model, errors%slope)) return
+            diagnosis = NOISE
+            if (.not. noise_has_faded(work, model)) diagnosis = doubts(work, model, WITHIN_NOISE)
+        else if (is_level(work, model, errors) .and. errors%scaled%gap <= work%tolerance &
+                 .and. errors%scaled%stationarity <= acceptable_error*work%tolerance) then
+            settled = work%tolerance*f*merge(settled_gain, settled_by_differences, model%form%exact_first)
+            if (work%gain <= settled .and. gain <= last_gain*settled) diagnosis = doubts(work, model, STATIONARY)
+        end if
+    end function diagnose_direction
+
+    integer function diagnose_step(work, course, model) result(diagnosis)
+        type(workspace_type), intent(inout) :: work
+        type(course_type), intent(inout) :: course
+        type(model_type), intent(inout) :: model
+        logical :: crawling
+
+        diagnosis = PROCEEDING
+        crawling = course%filter%trials &
+                   > merge(fine_trials, coarse_trials, work%distance < difference_distance .and. is_forward(model))
+        if (.not. model%form%exact_first .and. model%precision%may_measure() &
+            .and. (is_forward(model) .and. course%failed .or. course%tiny > 1 .or. crawling)) then
+            diagnosis = coarse_or_rough(work, course, model)
+        else if (course%failed .or. course%short >= most_short .or. course%tiny >= most_tiny) then
+            diagnosis = diagnose_failure(work, course, model, STUCK)
+        else if (course%fine >= most_fine*2.0_dp**course%examinations) then
+            diagnosis = roughness(work, course, model)
+        end if
+    end function diagnose_step
+
+    !> The iteration cannot go on. The point may be a solution after all, or the functions may be to blame.
+    integer function diagnose_failure(work, course, model, otherwise) result(diagnosis)
+        type(workspace_type), intent(inout) :: work
+        type(course_type), intent(inout) :: course
+        type(model_type), intent(inout) :: model
+        integer, intent(in) :: otherwise
+        type(errors_type) :: errors
+        logical :: passes
+
+        errors = measure(model, work%point, work%tolerance)
+        passes = is_level(work, model, errors) .and. errors%strict%violation <= work%tolerance &
+                 .and. work%gain*model%scales%f <= lost_gain*work%rounding(model)
+        if (.not. passes) passes = is_acceptable(work, model, errors, stuck=.true.)
+        if (passes) then
+            diagnosis = doubts(work, model, STATIONARY)
+            return
+        end if
+        diagnosis = PROCEEDING
+        if (errors%scaled%violation <= far_from_feasible) then
+            diagnosis = examine(work, model, work%move%x, merge(0.0_dp, work%distance, course%failed), thorough=.true.)
+            if (diagnosis == PROCEEDING .and. .not. model%form%has_gradient) then
+                diagnosis = examine(work, model, irregular(model%form%n, work%iterations), &
+                                    model%precision%relative_step(), thorough=.true.)
+            end if
+            if (diagnosis == PROCEEDING .and. model%precision%may_measure()) then
+                if (model%precision%sharpened() == 0 .or. .not. model%form%exact_first) diagnosis = COARSE
+            end if
+        end if
+        if (diagnosis /= PROCEEDING) return
+        diagnosis = otherwise
+        if (errors%scaled%violation > work%tolerance .or. .not. is_feasible(errors, model, work%tolerance)) then
+            if (otherwise == STUCK) diagnosis = BLOCKED
+        end if
+    end function diagnose_failure
+
+    !> What remains to be settled about a point that has passed on the given grounds.
+    integer function doubts(work, model, grounds) result(diagnosis)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        integer, intent(in) :: grounds
+        type(errors_type) :: errors
+
+        work%grounds = grounds
+        diagnosis = PLATEAU
+        if (may_be_plateau(work, model)) return
+        errors = measure(model, work%point, work%tolerance)
+        if (grounds == STATIONARY) then
+            work%gain = min(work%gain, errors%worst*errors%level/model%scales%f)
+            if (is_forward(model)) then
+                if (.not. gradient_holds(work, model, errors%level)) then
+                    diagnosis = examine(work, model, irregular(model%form%n, 1), 0.0_dp, thorough=.false.)
+                    if (diagnosis == PROCEEDING) diagnosis = COARSE
+                    return
+                end if
+            end if
+            diagnosis = FADED_OBJECTIVE
+            if (model%scales%f <= faded_scale .and. errors%worst >= faded_error*work%tolerance &
+                .and. .not. is_level(work, model, errors)) return
+            diagnosis = SADDLE
+            if (may_be_saddle(work, model)) return
+        end if
+        diagnosis = SOLVED
+    end function doubts
+
+    integer function coarse_or_rough(work, course, model) result(diagnosis)
+        type(workspace_type), intent(inout) :: work
+        type(course_type), intent(inout) :: course
+        type(model_type), intent(inout) :: model
+
+        diagnosis = roughness(work, course, model)
+        if (diagnosis == PROCEEDING) diagnosis = COARSE
+    end function coarse_or_rough
+
+    !> CORNER or NOISE if the functions show one along the last move, and otherwise PROCEEDING.
+    integer function roughness(work, course, model) result(diagnosis)
+        type(workspace_type), intent(inout) :: work
+        type(course_type), intent(inout) :: course
+        type(model_type), intent(inout) :: model
+
+        diagnosis = examine(work, model, work%move%x, merge(0.0_dp, work%distance, course%failed), thorough=.false.)
+        course%fine = 0
+        course%examinations = course%examinations + 1
+    end function roughness
+
+    !> Whether the slope is small beside the objective itself. A differenced one need only be too small to change it.
+    pure logical function is_level(work, model, errors)
+        type(workspace_type), intent(in) :: work
+        type(model_type), intent(in) :: model
+        type(errors_type), intent(in) :: errors
+        real(dp) :: f, curvature
+
+        f = abs(work%point%f)
+        if (model%form%exact_first) then
+            is_level = errors%slope <= exact_slope*work%tolerance*f
+        else
+            is_level = errors%slope <= sharpest*sqrt(work%tolerance)*f
+            if (.not. is_level) return
+            curvature = minval(work%curvature%diagonal(model%form%n)*max(1.0_dp, abs(work%point%x))**2)
+            is_level = errors%slope**2 <= work%tolerance*f*max(f, curvature)
+        end if
+    end function is_level
+
+    pure logical function is_forward(model)
+        type(model_type), intent(in) :: model
+
+        is_forward = .not. (model%form%exact_first .or. model%precision%is_central())
+    end function is_forward
+
+    pure logical function meets_gradient_tolerance(work, model, errors) result(meets)
+        type(workspace_type), intent(in) :: work
+        type(model_type), intent(in) :: model
+        type(errors_type), intent(in) :: errors
+
+        meets = work%gradient_tolerance > 0 .and. errors%strict%violation <= work%tolerance
+        if (meets) meets = optimality(model, work%point) <= work%gradient_tolerance
+        if (meets) meets = largest(work%point%z*work%point%g) <= work%gradient_tolerance*model%scales%f
+    end function meets_gradient_tolerance
+
+    !> Not while a linear row lies ahead, however far.
+    logical function has_run_away(work, model)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+
+        has_run_away = model%has_run_away(work%point%x, work%point%f, far)
+        if (.not. has_run_away .or. model%form%last_linear == model%form%last_bound) return
+        call model%slopes(work%point%x, work%slacks, work%h_slopes)
+        associate (slopes => work%slacks(model%form%last_bound + 1:model%form%last_linear))
+            has_run_away = .not. any(slopes < -far_violation*largest(work%point%x))
+        end associate
+    end function has_run_away
+
+end module pysumt_symptoms
