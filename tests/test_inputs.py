@@ -296,11 +296,18 @@ def test_oversized_problem_is_refused_before_any_call(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_nothing_is_copied_before_the_size_check(method):
-    rows = LinearConstraint(sparse.coo_array((5_000_000, 1000)), 0, 1)
+@pytest.mark.parametrize("kind", ["many rows", "several matrices", "by columns", "dense beside sparse"])
+def test_nothing_is_copied_before_the_size_check(method, kind):
+    dense = LinearConstraint(np.ones((1000, 500)).T, 0, 1)
+    rows = {
+        "many rows": LinearConstraint(sparse.coo_array((5_000_000, 1000)), 0, 1),
+        "several matrices": [dense, dense],
+        "by columns": dense,
+        "dense beside sparse": [dense, LinearConstraint(sparse.eye_array(1000))],
+    }[kind]
     tracemalloc.start()
     with pytest.raises(MemoryError, match="max_memory"):
-        pysumt.minimize(sum, np.zeros(1000), constraints=rows, method=method, options={"max_memory": 1e8})
+        pysumt.minimize(sum, np.zeros(1000), constraints=rows, method=method, options={"max_memory": 2e6})
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1e6

@@ -25,6 +25,7 @@ binding_sources += files(
   'scipy_lapack.c',
   'shortcuts.c',
   'trampoline.c',
+  'exchange_interfaces.f90',
   'request.f90',
   'callback.f90',
   'python_problem.f90',

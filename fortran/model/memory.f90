@@ -5,7 +5,8 @@
 !> iteration. A run that would not fit then ends as OUT_OF_MEMORY, before an unchecked allocation ends the process.
 module pysumt_memory
     use, intrinsic :: iso_fortran_env, only: int64
-    use pysumt_kinds, only: dp, infinity
+    use pysumt_kinds, only: dp, infinity, is_finite
+    use pysumt_problem, only: problem_type
     implicit none (type, external)
     private
     public :: memory_type, is_available
@@ -38,18 +39,26 @@ contains
     end function is_available
 
     !> Whether there is room for all the vectors of a problem, and for the matrices that its method does not claim.
-    logical function admits(self, variables, rows, inequalities, unclaimed)
+    logical function admits(self, problem, unclaimed)
         class(memory_type), intent(inout) :: self
-        integer, intent(in) :: variables, rows
-        real(dp), intent(in) :: inequalities, unclaimed
+        class(problem_type), intent(in) :: problem  !! with all its arrays allocated
+        real(dp), intent(in), optional :: unclaimed
         !> The most vectors of each length that any method was measured to hold at once, with a margin.
         real(dp), parameter :: per_variable = 90, per_row = 50, per_inequality = 32
         !> The share of those that may still be to come, or may come and go, once a solver has made its workspace.
         real(dp), parameter :: passing_share = 0.5_dp
-        real(dp) :: vectors
+        real(dp) :: inequalities, vectors, matrices
 
-        vectors = per_variable*variables + per_row*rows + per_inequality*inequalities
-        admits = self%has_room(vectors + unclaimed)
+        associate (lower => problem%row_lower, upper => problem%row_upper)
+            inequalities = real(count(is_finite(problem%lower)), dp) + count(is_finite(problem%upper)) &
+                           + count(is_finite(lower)) + count(is_finite(upper) .and. lower /= upper)
+        end associate
+        vectors = per_variable*size(problem%lower) + per_row*size(problem%row_lower) + per_inequality*inequalities
+        matrices = 0
+        if (associated(problem%linear)) matrices = product(real(shape(problem%linear), dp))
+        if (allocated(problem%sparse_linear)) matrices = 2*real(problem%sparse_linear%entry_count(), dp)
+        if (present(unclaimed)) matrices = max(matrices, unclaimed)
+        admits = self%has_room(vectors + matrices)
         self%headroom = passing_share*vectors
     end function admits
 

@@ -60,7 +60,7 @@ contains
         logical :: failed
 
         call problem%complete(size(x0))
-        failed = .not. finds_room(self, problem, unclaimed)
+        failed = .not. self%memory%admits(problem, unclaimed)
         if (failed) call self%calls%halt(OUT_OF_MEMORY)
         if (failed) return
         self%full_x = min(max(x0, problem%lower), problem%upper)
@@ -82,22 +82,6 @@ contains
         if (tracing) call self%iterations%start("iterations", &
             "iteration:int fun maxcv optimality nfev:int r step dual_bound x:*", [size(x0)])
     end subroutine start
-
-    logical function finds_room(self, problem, unclaimed)
-        type(model_type), intent(inout) :: self
-        class(problem_type), intent(in) :: problem
-        real(dp), intent(in), optional :: unclaimed
-        real(dp) :: limits, matrices
-
-        limits = real(count(is_finite(problem%lower)), dp) + count(is_finite(problem%upper)) &
-                 + count(is_finite(problem%row_lower)) + count(is_finite(problem%row_upper) &
-                                                               .and. problem%row_lower /= problem%row_upper)
-        matrices = 0
-        if (associated(problem%linear)) matrices = product(real(shape(problem%linear), dp))
-        if (allocated(problem%sparse_linear)) matrices = 2*real(problem%sparse_linear%entry_count(), dp)
-        if (present(unclaimed)) matrices = max(matrices, unclaimed)
-        finds_room = self%memory%admits(size(problem%lower), size(problem%row_lower), limits, matrices)
-    end function finds_room
 
     !> Leaves a model that has not been scaled as if no function had yet been called.
     subroutine forget(self)

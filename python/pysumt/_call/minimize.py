@@ -107,6 +107,7 @@ def minimize(
         hessp=hessp,
         keep_sparse=solver.is_sparse,
         objective_first=settings.get("objective_first") if solver is _DEFAULT else None,
+        max_memory=allowed,
     )
     if solver.prepare is not None:
         solver.prepare(problem, settings)

@@ -16,7 +16,6 @@ from .._core import is_plain_and_finite, plain_limits
 
 Array = NDArray[np.float64]
 FLOAT = np.dtype(np.float64)
-REMOTE = 1e100  # a limit this far out means none, as in fortran/base/kinds.f90
 is_sparse: Callable[[Any], bool] = issparse  # whose own stub narrows to a class without attributes
 
 

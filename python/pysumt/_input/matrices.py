@@ -47,3 +47,10 @@ def dense_array(matrix: Any, label: str) -> Array:
 def layer(matrix: Any, label: str, rows: int) -> tuple[Array | SparseParts, str, int]:
     """One of the matrices that the core stacks by compressed rows."""
     return sparse_parts(matrix, label) if is_sparse(matrix) else dense_array(matrix, label), label, rows
+
+
+def numbers_in(matrix: Any) -> float:
+    """About how many float64 numbers a copy takes. An index is half of one."""
+    if not is_sparse(matrix):
+        return np.size(matrix)
+    return 1.5 * int(np.size(matrix.data) if matrix.format in (*_FORMATS, "bsr") else matrix.nnz)

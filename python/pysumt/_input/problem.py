@@ -14,18 +14,19 @@ from numpy.typing import NDArray
 from scipy.optimize import Bounds
 
 from .._automatic.jax_functions import with_jax
-from .._core import count_below, count_equal
+from .._call.resources import DEFAULT_MAX_MEMORY, check_memory
+from .._core import count_below, count_equal, is_plain_and_finite
 from .answers import Products
 from .arrays import Array, as_limits, as_point, is_sparse
 from .callbacks import add_derivative, add_function
 from .constraints import Constraint, listed_constraints, read_constraints
-from .matrices import layer
+from .matrices import layer, numbers_in
 
 _BOUNDS_RULE = "bounds must be a Bounds or {} pairs (low, high), one for each entry of x0"
 # What a constraint raises if it reads a cache that the objective has yet to fill.
 _NOTHING_LEFT = (LookupError, AttributeError, TypeError, NameError)
 SizeCheck = Callable[[int, int, int], None]
-_MANY_ROWS = 10_000  # beyond which even their limits wait for a check of the size
+_WORTH_A_CHECK = 10_000  # numbers, which are not copied until the size has been checked
 
 
 @dataclass(slots=True)
@@ -83,11 +84,13 @@ def describe_problem(
     hessp: Any = None,
     keep_sparse: bool = False,
     objective_first: bool | None = False,
+    max_memory: float = DEFAULT_MAX_MEMORY,
 ) -> Description:
     """Check a problem, move its start within the bounds, and evaluate its nonlinear constraints there.
 
     `check_size(n, rows, equalities)` may refuse the problem before any matrix is copied. With `keep_sparse`
-    no sparse one is made dense. `objective_first` is None if it is to be turned on where the constraints need it.
+    no sparse one is made dense, and the copies that are needed must fit in `max_memory`. `objective_first` is None if
+    it is to be turned on where the constraints need it.
     """
     start = as_point(x0, "x0")
     request: dict[str, Any] = {"x0": start}
@@ -112,7 +115,8 @@ def describe_problem(
         _move_within(start, lower, upper)
     problem = Description(request, read_constraints(constraints, start.size), start.size)
     if problem.constraints:
-        _add_rows(problem, check_size, keep_sparse, objective_first)
+        if linear := _add_rows(problem, check_size, objective_first):
+            _add_matrices(problem, linear, keep_sparse, max_memory)
     elif check_size is not None:
         check_size(problem.n, 0, 0)
     if objective_first:
@@ -188,8 +192,8 @@ def _move_within(start: Array, lower: Array, upper: Array) -> None:
         start[:] = nearest + np.sign(nearest - start) * hair
 
 
-def _add_rows(problem: Description, check_size: SizeCheck | None, keep_sparse: bool, first: bool | None) -> None:
-    """The linear rows come first. This is on the path of every small solve, hence the plain loops."""
+def _add_rows(problem: Description, check_size: SizeCheck | None, objective_first: bool | None) -> list[Constraint]:
+    """The linear constraints come first, and are returned. Every small solve comes here, hence the plain loops."""
     request = problem.request
     linear, nonlinear = [], []
     rows = 0
@@ -199,22 +203,29 @@ def _add_rows(problem: Description, check_size: SizeCheck | None, keep_sparse: b
         else:
             linear.append(constraint)
             rows += constraint.rows
-    if check_size is not None and rows > _MANY_ROWS:
+    if check_size is not None and rows > _WORTH_A_CHECK:
         check_size(problem.n, rows, 0)
     if nonlinear:
-        _add_blocks(problem, nonlinear, first)
+        _add_blocks(problem, nonlinear, objective_first)
     _add_limits(problem, linear + nonlinear)
     if check_size is not None:
         check_size(problem.n, problem.rows, count_equal(request["row_lower"], request["row_upper"]))
     for constraint in nonlinear:
         if constraint.sparsity is not None:
             constraint.add_pattern(problem.n)
-    if not linear:
+    return linear
+
+
+def _add_matrices(problem: Description, linear: list[Constraint], keep_sparse: bool, max_memory: float) -> None:
+    if len(linear) == 1 and is_plain_and_finite(linear[0].matrix):
+        problem.request["linear"] = linear[0].matrix
         return
+    if keep_sparse and problem.n * problem.rows > _WORTH_A_CHECK:
+        check_memory(sum(numbers_in(part.matrix) for part in linear), max_memory, problem.n, problem.rows)
     if keep_sparse and any(type(part.matrix) is not np.ndarray and is_sparse(part.matrix) for part in linear):
-        request["sparse_linear"] = [layer(part.matrix, part.label + ".A", part.rows) for part in linear]
+        problem.request["sparse_linear"] = [layer(part.matrix, part.label + ".A", part.rows) for part in linear]
     else:
-        request["linear"] = _join([constraint.dense_matrix() for constraint in linear])
+        problem.request["linear"] = _join([constraint.dense_matrix() for constraint in linear])
 
 
 def _add_blocks(problem: Description, nonlinear: list[Constraint], objective_first: bool | None) -> None:
