@@ -1,5 +1,7 @@
 """The fields that every method's result has, against a closed form, and the check on success."""
 
+import math
+
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
@@ -73,3 +75,46 @@ def test_success_needs_the_constraints_to_hold_at_the_end(method):
     for steady in range(max(total - 12, 0), total):
         result = solve(steady)[0]
         assert not result.success or result.maxcv <= 1e-6
+
+
+def refusing(error):
+    def term(x):
+        if x == 0:
+            raise error
+        return 0.0
+
+    return term
+
+
+UNDEFINED_AT_ZERO = {
+    "math": lambda x: 0 * math.log(x),
+    "division": lambda x: 0 / float(x),
+    "NumPy": lambda x: 0 * np.log(x),
+    "assertion": refusing(AssertionError()),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", UNDEFINED_AT_ZERO)
+@pytest.mark.parametrize("where", ["fun", "pair", "constraint"])
+def test_a_function_may_be_undefined_on_its_active_bound(name, where):
+    tried = []
+
+    def term(x):
+        tried.append(x[0])
+        return UNDEFINED_AT_ZERO[name](x[0])
+
+    problem = {
+        "fun": {"fun": lambda x: x[0] + term(x)},
+        "pair": {"fun": lambda x: (x[0] + term(x), [1]), "jac": True},
+        "constraint": {"fun": sum, "constraints": {"type": "ineq", "fun": lambda x: 5 - x[0] + term(x)}},
+    }[where]
+    with np.errstate(all="raise"):
+        result = pysumt.minimize(**problem, x0=[1], bounds=[(0, 2)])
+    assert 0 in tried and result.success and 0 < result.x[0] < 1e-7 and result.active_bounds == [-1]
+    assert result.jac == pytest.approx([1])
+
+
+def test_any_other_error_on_the_bound_reaches_the_caller():
+    with pytest.raises(OSError, match="mine"):
+        pysumt.minimize(lambda x: x[0] + refusing(OSError("mine"))(x[0]), [1], bounds=[(0, 2)])

@@ -16,6 +16,9 @@ contains
         type(primal_dual_type) :: method
 
         call options%get("stay_inside", method%stay_inside)
+        call options%get("gradient_tolerance", method%gradient_tolerance)
+        call options%get("value_tolerance", method%value_tolerance)
+        call options%get("least_step", method%least_step)
         call options%get("warm_x", method%warm_x)
         call options%get("warm_rows", method%warm_rows)
         call options%get("warm_bounds", method%warm_bounds)

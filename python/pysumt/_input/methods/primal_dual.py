@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import as_point, as_vector
-from ..options import Check, flag
+from ..arrays import Array, as_point, as_vector
+from ..options import Check, flag, positive
 from ..problem import Description
 from .method import Method
 
@@ -21,7 +21,18 @@ def _earlier_result(label: str, value: Any) -> Mapping[str, Any]:
     return value
 
 
+def _lengths(label: str, value: Any) -> Array:
+    lengths = as_point(value, label)
+    if (lengths < 0).any():
+        raise ValueError(f"{label} must not be negative")
+    return lengths
+
+
 def _prepare(problem: Description, settings: dict[str, Any]) -> None:
+    if "least_step" in settings:
+        if (size := settings["least_step"].size) not in (1, problem.n):
+            raise ValueError(f"options['least_step'] must have 1 or {problem.n} entries, not {size}")
+        settings["least_step"] = settings["least_step"] + np.zeros(problem.n)
     if "warm_start" not in settings:
         return
     earlier = settings["warm_start"]
@@ -44,5 +55,12 @@ def _storage(n: int, rows: int, equalities: int) -> float:
     return 50 * (n + rows)
 
 
-_OPTIONS: dict[str, Check] = {"stay_inside": flag, "objective_first": flag, "warm_start": _earlier_result}
+_OPTIONS: dict[str, Check] = {
+    "stay_inside": flag,
+    "objective_first": flag,
+    "warm_start": _earlier_result,
+    "gradient_tolerance": positive,
+    "value_tolerance": positive,
+    "least_step": _lengths,
+}
 METHODS = [Method("primal-dual", _OPTIONS, _storage, _prepare, is_sparse=True)]
