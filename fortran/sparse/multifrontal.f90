@@ -152,6 +152,8 @@ contains
             space%depth = space%depth - 1
             space%top = space%top - triangle(m)
             call add_child(m, space%local, space%stack(space%top + 1:), n, space%front)
+            space%work = space%work + triangle(m)
+            if (should_stop(watcher, space%work)) return
         end do
         do first = plan%tree%first_leaf(front), plan%tree%first_leaf(front + 1) - 1, leaves_per_poll
             last = min(first + leaves_per_poll, plan%tree%first_leaf(front + 1)) - 1
