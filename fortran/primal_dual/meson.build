@@ -1,6 +1,7 @@
 library_sources += files(
   'amounts.f90',
   'barrier.f90',
+  'box_phase.f90',
   'bundle.f90',
   'corner.f90',
   'course.f90',

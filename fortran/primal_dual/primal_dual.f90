@@ -3,6 +3,7 @@
 !> A solve has three parts: start.f90 prepares the first point, supervisor.f90 takes it to an end, and finish.f90 makes
 !> a solution exact.
 module pysumt_primal_dual
+    use pysumt_box_phase, only: run_box_phase, suits_box_phase
     use pysumt_diagnosis, only: PLATEAU, PROCEEDING, SOLVED, UNDEFINED_START, status_of
     use pysumt_finish, only: finish
     use pysumt_kinds, only: dp, not_a_number
@@ -56,6 +57,7 @@ contains
         work%max_iterations = merge(self%max_iterations, default_iterations, self%max_iterations >= 0)
         if (allocated(self%least_step)) call model%precision%widen(self%least_step(model%form%free), central=.false.)
         diagnosis = begin(self, work, model, x)
+        if (diagnosis == PROCEEDING .and. suits_box_phase(model)) call run_box_phase(work, model)
         call supervise(work, model, diagnosis, result%remedies)
         if (diagnosis == SOLVED .and. .not. model%halted()) then
             allocate (result%g_active(model%form%inequalities), result%inner_x(size(x)))

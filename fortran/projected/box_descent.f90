@@ -17,15 +17,16 @@ module pysumt_box_descent
     real(dp), parameter :: holding = 1e-2_dp  !! a variable is held if this share of its own step reaches the bound
     real(dp), parameter :: longest = 1e3_dp  !! step, relative to x: a model of the curvature is no good farther out
     real(dp), parameter :: sufficient = 1e-4_dp  !! the share of the promised decrease that Armijo's rule asks
-    !> Where the change in f is lost in this many times its noise, the slopes at both ends judge a step.
-    real(dp), parameter :: blur = 100, overshoot = 0.9_dp
-    real(dp), parameter :: least_cut = 0.05_dp, most_cut = 0.5_dp, blind_cut = 0.2_dp  !! factors on a step that failed
+    !> Where the change in f is lost in this many times the noise of a sum of n terms, the slopes at both ends judge a
+    !> step.
+    real(dp), parameter :: blur = 10, overshoot = 0.9_dp
+    real(dp), parameter :: least_cut = 0.02_dp, most_cut = 0.5_dp, blind_cut = 0.2_dp  !! factors on a step that failed
     integer, parameter :: most_trials = 20  !! by then a step has shrunk a millionfold at least
 
     type :: box_descent_type
         real(dp), allocatable :: free(:)  !! 1 for each variable that is not held, and 0 for the others
         real(dp) :: step = 0  !! the fraction of the last direction that was taken
-        integer :: trials = 0  !! that it took
+        integer :: trials = 0  !! that it took, not counting those where the objective was undefined
         type(secant_pairs_type), private :: pairs
         real(dp), allocatable, private :: direction(:), trial(:), move(:), gradient(:)
         logical, private :: all_free = .true.
@@ -53,7 +54,7 @@ contains
         n = size(x)
         call model%claim(storage(model), "its recent steps")
         if (model%halted()) return
-        call self%pairs%start(n, 1/max(largest(gradient), epsilon(1.0_dp)), failed)
+        call self%pairs%start(n, 1/max(largest(gradient), 1.0_dp), failed)
         allocate (self%free(n), self%direction(n), self%trial(n), self%move(n), self%gradient(n), stat=failure)
         if (failed .or. failure /= 0) call model%calls%halt(OUT_OF_MEMORY)
         if (.not. model%halted()) call sort_variables(self, model, x, gradient)
@@ -124,10 +125,10 @@ contains
             slope = inner(gradient, self%move)
             cut = blind_cut
             if (slope < 0) then
-                self%trials = self%trials + 1
                 value = model%objective(self%trial)
+                if (is_finite(value)) self%trials = self%trials + 1
                 lower = value <= f + sufficient*slope .and. value < f
-                if (lower .or. value <= f + blur*model%precision%noise()*abs(f)) then
+                if (lower .or. value <= f + blur*sqrt(real(size(x), dp))*model%precision%noise()*abs(f)) then
                     call take_derivatives(model, self%trial, found, self%gradient)
                     if (found .and. .not. lower) found = inner(self%gradient, self%move) < -overshoot*slope
                 end if
