@@ -75,6 +75,26 @@ def test_limit_and_its_status(method):
         assert [state.nit for state in seen] == [1, 2] and ours.nit == 2 and seen[-1].fun == rosen(seen[-1].x)
 
 
+@pytest.mark.parametrize(("method", "most"), [("L-BFGS-B", 200), ("SLSQP", 300)])
+def test_a_safety_net_gives_overtime_and_keeps_the_count(method, most):
+    seen, start = [], np.full(400, -1.0)
+    result = minimize(rosen, start, jac=rosen_der, method=method, callback=seen.append, options={"maxiter": 100})
+    assert not result.success and result.nit == len(seen) == 100 and np.array_equal(seen[-1], result.x)
+    assert result.fun == pysumt.minimize(rosen, start, jac=rosen_der, options={"maxiter": most}).fun
+
+
+@pytest.mark.parametrize("method", ["BFGS", "L-BFGS-B", "SLSQP"])
+def test_default_tolerances_do_not_stop_a_tiny_objective(method):
+    assert minimize(lambda x: 1e-9 * rosen(x), [-1.2, 1], method=method).x == pytest.approx([1, 1], abs=1e-2)
+
+
+@pytest.mark.parametrize(("options", "step"), [({"eps": 0.01}, 0.01), ({"finite_diff_rel_step": [0.01, 0]}, 0.03)])
+def test_a_long_difference_step_is_kept(options, step):
+    points = []
+    minimize(lambda x: points.append(x) or rosen(x), [3, 1], method="SLSQP", options={**options, "maxiter": 1})
+    assert abs(points[1] - points[0])[0] == pytest.approx(step)
+
+
 def test_an_iteration_of_powell_is_a_sweep():
     ours = minimize(rosen, np.zeros(4), method="Powell", options={"maxiter": 3})
     assert ours.nit == 3 and ours.nfev > 3 * 4 * 4

@@ -17,6 +17,7 @@ class Meaning(Enum):
     CALLS_WITH_GRADIENT = auto()  # a value and its differenced gradient count as one
     GRADIENT_TOL = auto()
     VALUE_TOL = auto()
+    FALL_TOL = auto()  # on the fall in one iteration, relative to max(1, |f|)
     STEP_TOL = auto()
     VIOLATION_TOL = auto()
     TARGET = auto()
@@ -41,12 +42,13 @@ class Dialect:
     on_target: int = 1
     #: Names in `_fields.FIELDS`, for what a result holds besides the fields of `pysumt.minimize`.
     fields: tuple[str, ...] = ()
-    #: SciPy's tolerances for a caller who gives none.
+    #: SciPy's tolerances where the caller gives none.
     defaults: Mapping[str, float] = field(default_factory=dict)
     #: An iteration searches along n directions or solves Newton's equations, and is worth n quasi-Newton steps.
     sweeps: bool = False
-    #: An iteration finds a whole active set. From this many on, `maxiter` is a safety net rather than a budget.
-    safety_net: int | None = None
+    #: A `maxiter` that is only a safety net allows this many times as many of our iterations. We go on until the end
+    #: is shown to be one, and take several steps where an active-set method takes one.
+    overtime: int = 1
     #: callback(x, state), which stops the run by returning True.
     passes_state: bool = False
 
@@ -115,7 +117,9 @@ DIALECTS = {
         sweeps=True,
     ),
     "cg": _CG,
-    "bfgs": replace(_CG, options={**_CG.options, **_ignored("xrtol hess_inv0")}, fields=("dense_hess_inv",)),
+    "bfgs": replace(
+        _CG, options={**_CG.options, **_ignored("xrtol hess_inv0")}, fields=("dense_hess_inv",), overtime=2
+    ),
     "newton-cg": Dialect(
         options={**_UNCONSTRAINED, "xtol": Meaning.STEP_TOL, "workers": Meaning.WORKERS, **_ignored("eps c1 c2")},
         tol=("xtol",),
@@ -128,7 +132,7 @@ DIALECTS = {
             **_USUAL,
             **_DIFFERENCES,
             "maxfun": Meaning.CALLS,
-            "ftol": Meaning.VALUE_TOL,
+            "ftol": Meaning.FALL_TOL,
             "gtol": Meaning.GRADIENT_TOL,
             "maxcor": Meaning.PAIRS,
             **_ignored("iprint maxls"),
@@ -138,6 +142,7 @@ DIALECTS = {
         statuses=_DESCENT_ENDS,
         failure=2,
         fields=("hess_inv",),
+        overtime=2,
     ),
     "tnc": Dialect(
         options={
@@ -213,7 +218,7 @@ DIALECTS = {
         },
         failure=8,
         fields=("flat_multipliers", "jac_of_free_variables"),
-        safety_net=100,
+        overtime=3,
     ),
     "trust-constr": Dialect(
         options={

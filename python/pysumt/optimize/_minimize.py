@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize as scipy_minimize  # taken now, since a program may put ours in its place
 
+from .._automatic.jax_functions import is_jax
 from .._call.minimize import minimize as solve
 from .._input.arrays import Array, as_point, real_numbers
 from .._input.callbacks import notifier
@@ -30,8 +32,8 @@ _check_method = choice(*DIALECTS)
 #: Our options that no SciPy method knows may be given in any dialect. So may `workers`.
 _NATIVE = {name for name in METHODS["primal-dual"].options if name not in ANY.options} | {"workers"}
 
-# A barrier method may take a few steps where an active-set method takes one.
-_SAFETY_NET_STRETCH = 3
+# Fewer iterations than this are asked for to stop a run early. So many or more are a net, for one that would not end.
+_SAFETY_NET = 100
 _USUAL_PAIRS = 10  # SciPy's `maxcor`
 _DENSE_PAIRS = 200  # BFGS remembers every step, but older ones than this have been overwritten by later ones
 _INSIDE_MARGIN = 0.99  # of the allowed violation, which leaves the rest to the solver's own tolerance
@@ -92,29 +94,34 @@ def _solve(
     problem: dict[str, Any],
 ) -> Result:
     """`problem` holds the keywords of `pysumt.minimize`, and `settings` the options that need no translation."""
-    start, args, jac, hess = as_point(problem["x0"], "x0"), problem.get("args", ()), *map(problem.get, ("jac", "hess"))
-    problem = read_once(problem)
-    has_curvature = callable(hess) or hess == "jax" or problem.get("hessp") is not None
-    stride = start.size if dialect.sweeps and not has_curvature else 1
-    watch = _watch(dialect, wishes, notify, start, stride)
-    args = args if isinstance(args, tuple) else (args,)
-    differenced = not (callable(jac) or jac in (True, "jax"))
-    gtol = wishes.get(Meaning.GRADIENT_TOL, dialect.defaults.get("gtol", 0))
-    run = Run(args, hess, problem.get("bounds"), problem["constraints"], watch, time.perf_counter(), gtol, differenced)
+    start, problem = as_point(problem["x0"], "x0"), read_once(problem)
+    args, jac, hess = problem.get("args", ()), problem.get("jac"), problem.get("hess")
+    tolerances = {dialect.options[name]: value for name, value in dialect.defaults.items()} | wishes
+    has_curvature = callable(hess) or is_jax(hess) or problem.get("hessp") is not None
+    run = Run(
+        args=args if isinstance(args, tuple) else (args,),
+        hess=hess,
+        bounds=problem.get("bounds"),
+        constraints=problem["constraints"],
+        watch=_watch(dialect, wishes, notify, start, start.size if dialect.sweeps and not has_curvature else 1),
+        began=time.perf_counter(),
+        gtol=tolerances.get(Meaning.GRADIENT_TOL, 0),
+        is_differenced=not (callable(jac) or jac in (True, "jax") or is_jax(hess)),
+    )
     if dialect.passes_state:
-        watch.complete = partial(complete_state, run=run)
+        run.watch.complete = partial(complete_state, run=run)
         for item in run.constraints:
             _constraints.count_calls(item)
-    if watch.is_needed:
-        problem["callback"] = watch.see
+    if run.watch.is_needed:
+        problem["callback"] = run.watch.see
     if problem.get("tol") is None:
-        problem["tol"] = _options.tolerance(wishes)
+        problem["tol"] = _options.tolerance(tolerances)
 
-    is_net = dialect.safety_net is not None and wishes.get(Meaning.ITERATIONS, 0) >= dialect.safety_net
-    translated = _options.limits(wishes, _SAFETY_NET_STRETCH if is_net else stride, start.size * differenced)
+    steps_per_iteration = dialect.overtime if run.watch.last is not None else run.watch.stride
+    translated = _options.limits(wishes, steps_per_iteration, start.size * run.is_differenced)
+    if problem.get("method", "primal-dual") == "primal-dual":
+        translated |= _options.early_ends(wishes) | _options.least_step(wishes, start)
     problem["options"] = settings = {**translated, "disp": _options.wants_log(wishes), **settings}
-    if callable(hess):
-        problem.pop("hessp", None)
     result = solve(**problem)
     if Meaning.VIOLATION_TOL in wishes:
         result = _allow_violation(result, wishes[Meaning.VIOLATION_TOL], problem)
@@ -129,6 +136,8 @@ def _watch(dialect: Dialect, wishes: Wishes, notify: Any, start: Array, stride: 
     if "hess_inv" in dialect.fields:
         pairs = int(min(max(wishes.get(Meaning.PAIRS, _USUAL_PAIRS), 1), _DENSE_PAIRS))
     watch = Watch(notify, stride, pairs + 1 if pairs else 0)
+    if dialect.overtime > 1 and _SAFETY_NET <= wishes.get(Meaning.ITERATIONS, 0) < math.inf:
+        watch.last = math.ceil(wishes[Meaning.ITERATIONS])
     if wishes.get(Meaning.PATH):
         watch.path = [start.copy()]
     if wishes.get(Meaning.TARGET, -np.inf) > -np.inf:

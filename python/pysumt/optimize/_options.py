@@ -7,9 +7,10 @@ import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
 from scipy.optimize import OptimizeWarning
 
-from .._input.arrays import as_vector
+from .._input.arrays import Array, as_point, as_vector
 from ._dialects import Meaning
 
 Wishes = dict[Meaning, Any]
@@ -20,7 +21,9 @@ _FINEST_TOL = 1e-12
 # Our test is relative, and far from a solution a looser one could be passed by chance.
 _LOOSEST_TOL = 1e-4
 # The `tol` that serves a tolerance of 1 of each kind. Stationarity is held to as much as a hundred times `tol`.
-_TOL_FOR = {Meaning.GRADIENT_TOL: 1e-2, Meaning.VALUE_TOL: 1e-1, Meaning.STEP_TOL: 1e-3}
+_TOL_FOR = {Meaning.GRADIENT_TOL: 1e-2, Meaning.VALUE_TOL: 1e-1, Meaning.FALL_TOL: 1e-1, Meaning.STEP_TOL: 1e-3}
+# Our options for the two tests that the solver shares with SciPy. With these margins it ends no higher than SciPy would.
+_EARLY_ENDS = {Meaning.GRADIENT_TOL: ("gradient_tolerance", 1e-1), Meaning.FALL_TOL: ("value_tolerance", 1e-2)}
 _NUMBERS = (
     *_TOL_FOR,
     Meaning.VIOLATION_TOL,
@@ -32,6 +35,7 @@ _NUMBERS = (
     Meaning.DISPLAY,
     Meaning.LOG,
 )
+_USUAL_STEP = 2e-8  # SciPy's defaults, which libraries pass on unasked, are below this
 _LOG_LEVEL = 2  # from which SciPy's methods print each iteration
 
 
@@ -75,6 +79,25 @@ def tolerance(wishes: Wishes) -> float | None:
         return None
     tol = min(max(asked, default=DEFAULT_TOL), wishes.get(Meaning.VIOLATION_TOL, math.inf), _LOOSEST_TOL)
     return float(max(tol, _FINEST_TOL))
+
+
+def early_ends(wishes: Wishes) -> dict[str, float]:
+    """These are in the user's units, so only a tolerance that was given counts: a tiny objective passes any default."""
+    ends = {name: margin * wishes.get(kind, 0) for kind, (name, margin) in _EARLY_ENDS.items()}
+    return {name: value for name, value in ends.items() if 0 < value < math.inf}
+
+
+def least_step(wishes: Wishes, start: Array) -> dict[str, Array]:
+    """A step that is longer than usual tells of a rounded or noisy function. Others leave the choice to the solver."""
+    if Meaning.STEP not in wishes and Meaning.RELATIVE_STEP not in wishes:
+        return {}
+    size, steps = np.maximum(1, abs(start)), np.zeros(start.size)
+    for kind, label, unit in ((Meaning.STEP, "eps", 1), (Meaning.RELATIVE_STEP, "finite_diff_rel_step", size)):
+        given = abs(as_point(wishes.get(kind, 0), f"options[{label!r}]"))
+        if given.size not in (1, start.size):
+            raise ValueError(f"options[{label!r}] must have 1 or {start.size} entries, not {given.size}")
+        steps = np.maximum(steps, np.where(given > _USUAL_STEP, given * unit, 0))
+    return {"least_step": steps} if steps.any() else {}
 
 
 def limits(wishes: Wishes, steps_per_iteration: int = 1, calls_per_gradient: int = 0) -> dict[str, Any]:

@@ -19,6 +19,8 @@ class Watch:
         self.notify = notify
         #: How many of our iterations make one of the dialect's.
         self.stride = stride
+        #: The number of an iteration that takes in all of ours from there on, so that `nit` keeps to `maxiter`.
+        self.last: int | None = None
         #: The latest points, each with its gradient.
         self.gradients: deque[tuple[Array, Array]] = deque(maxlen=memory)
         self.path: list[Array] | None = None
@@ -40,14 +42,19 @@ class Watch:
             self.gradients.append((state["x"].copy(), state["jac"].copy()))
         if self.target is not None and state["fun"] <= self.target[0] and state["maxcv"] <= self.target[1]:
             self.reached_target = True
-        stops = state["nit"] % self.stride == 0 and self._tell(Result(state, nit=state["nit"] // self.stride))
-        return stops or self.reached_target
+        nit, is_whole = self._count(state["nit"])
+        return (is_whole and self._tell(Result(state, nit=nit))) or self.reached_target
+
+    def _count(self, ours: int) -> tuple[int, bool]:
+        """Which of the dialect's iterations one of ours belongs to, and whether it is sure to complete that."""
+        if self.last is not None and ours >= self.last:
+            return self.last, False
+        return -(-ours // self.stride), ours % self.stride == 0
 
     def finish(self, result: Result) -> None:
-        """Count the run's iterations the dialect's way, and report the last if it was only begun."""
-        whole, rest = divmod(result["nit"], self.stride)
-        result["nit"] = whole + (rest > 0)
-        if rest and not self.reached_target:
+        """Count the run's iterations the dialect's way, and report the last if that has not been done."""
+        result["nit"], is_whole = self._count(result["nit"])
+        if not is_whole and not self.reached_target:
             self._tell(Result(result, x=result["x"].copy()))
 
     def _tell(self, state: Result) -> bool:
