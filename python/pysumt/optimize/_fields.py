@@ -20,7 +20,7 @@ from . import _constraints
 from ._watch import Watch
 
 # SciPy's methods that return an n by n array were not used beyond this size, where one takes 200 MB.
-_LARGEST_SQUARE = 5_000
+LARGEST_SQUARE = 5_000
 # A step whose change of gradient is this near to a right angle with it shows no curvature that can be trusted.
 _LEAST_COSINE = 1e-8
 # Relative to x. Over a shorter step, the change of a differenced gradient is mostly its error.
@@ -59,13 +59,15 @@ def _pairs(run: Run, n: int) -> tuple[Array, Array]:
 
 
 def _hess_inv(result: Result, run: Run) -> None:
-    result["hess_inv"] = LbfgsInvHessProduct(*_pairs(run, result["x"].size))
+    steps, changes = _pairs(run, result["x"].size)
+    repeats = (_PASSES if len(steps) >= result["x"].size else 1, 1)
+    result["hess_inv"] = LbfgsInvHessProduct(np.tile(steps, repeats), np.tile(changes, repeats))
 
 
 def _dense_hess_inv(result: Result, run: Run) -> None:
     """BFGS updates of a multiple of the identity, in the compact form of Byrd, Nocedal and Schnabel (1994)."""
     n = result["x"].size
-    if n > _LARGEST_SQUARE:
+    if n > LARGEST_SQUARE:
         return _hess_inv(result, run)
     steps, changes = (np.tile(rows, (_PASSES, 1)) for rows in _pairs(run, n))
     result["hess_inv"] = np.eye(n)
@@ -87,12 +89,12 @@ def _hess(result: Result, run: Run) -> None:
 def _final_simplex(result: Result, run: Run) -> None:
     """A simplex that has shrunk to the answer."""
     vertices = result["x"].size + 1
-    if vertices <= _LARGEST_SQUARE:
+    if vertices <= LARGEST_SQUARE:
         result["final_simplex"] = np.tile(result["x"], (vertices, 1)), np.full(vertices, result["fun"])
 
 
 def _direc(result: Result, run: Run) -> None:
-    if result["x"].size <= _LARGEST_SQUARE:
+    if result["x"].size <= LARGEST_SQUARE:
         result["direc"] = np.eye(result["x"].size)
 
 
@@ -145,7 +147,7 @@ def _trust_constr(result: Result, run: Run) -> None:
     jacobians = [_constraints.jacobian(item, x, lower, upper) for item in run.constraints]
     if run.bounds is not None:
         v.append(-result["bound_multipliers"])
-        is_dense = x.size <= _LARGEST_SQUARE and all(isinstance(matrix, np.ndarray) for matrix in jacobians)
+        is_dense = x.size <= LARGEST_SQUARE and all(isinstance(matrix, np.ndarray) for matrix in jacobians)
         jacobians.append(np.eye(x.size) if is_dense else eye_array(x.size, format="csr"))
     residual: Array = result["grad"].copy()
     for matrix, weights in zip(jacobians, v, strict=True):

@@ -24,7 +24,7 @@ from .._output.result import Result
 from .._output.status import Status
 from . import _constraints, _options
 from ._dialects import ANY, DIALECTS, Dialect, Meaning
-from ._fields import FIELDS, Run, complete_state
+from ._fields import FIELDS, LARGEST_SQUARE, Run, complete_state
 from ._options import Wishes
 from ._watch import Watch, notifier_in_dialect
 
@@ -132,7 +132,9 @@ def _solve(
 
 
 def _watch(dialect: Dialect, wishes: Wishes, notify: Any, start: Array, stride: int) -> Watch:
-    pairs = _DENSE_PAIRS if "dense_hess_inv" in dialect.fields else 0
+    pairs = 0
+    if "dense_hess_inv" in dialect.fields:
+        pairs = _DENSE_PAIRS if start.size <= LARGEST_SQUARE else _USUAL_PAIRS
     if "hess_inv" in dialect.fields:
         pairs = int(min(max(wishes.get(Meaning.PAIRS, _USUAL_PAIRS), 1), _DENSE_PAIRS))
     watch = Watch(notify, stride, pairs + 1 if pairs else 0)
