@@ -72,15 +72,23 @@ contains
         type(box_descent_type), intent(inout) :: self
         type(model_type), intent(in) :: model
         real(dp), intent(in), contiguous :: x(:), gradient(:)
-        real(dp) :: room
+
+        call mark_free(x, gradient, self%pairs%diagonal, model%form%lower, model%form%upper, self%free)
+        self%all_free = all(self%free == 1)
+    end subroutine sort_variables
+
+    !> With no branch, as the signs of a gradient cannot be predicted.
+    pure subroutine mark_free(x, gradient, diagonal, lower, upper, free)
+        real(dp), intent(in), contiguous :: x(:), gradient(:), diagonal(:), lower(:), upper(:)
+        real(dp), intent(out), contiguous :: free(:)
+        real(dp) :: fall
         integer :: j
 
         do j = 1, size(x)
-            room = merge(x(j) - model%form%lower(j), model%form%upper(j) - x(j), gradient(j) > 0)
-            self%free(j) = merge(1, 0, room > holding*self%pairs%diagonal(j)*abs(gradient(j)))
+            fall = holding*diagonal(j)*gradient(j)
+            free(j) = 0.5_dp + sign(0.5_dp, min(x(j) - lower(j) - fall, upper(j) - x(j) + fall))
         end do
-        self%all_free = all(self%free == 1)
-    end subroutine sort_variables
+    end subroutine mark_free
 
     !> Takes one step, if one is `found`.
     subroutine descend(self, model, x, f, gradient, found)
