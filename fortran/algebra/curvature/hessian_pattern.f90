@@ -1,7 +1,7 @@
 !> Finds where a Hessian has entries, from a few hundred gradients however many the variables.
 !>
 !> An entry of the gradient stays the same, to the last bit, unless a variable on which it depends is moved. Each round
-!> sorts the variables into classes, moves one class at a time, and notes which classes each entry felt. The first rounds
+!> sorts the variables into classes, moves one class at a time, and notes which classes each entry felt. Early rounds
 !> sort by the digits of the index, which spells out a few candidates for each row. The others sort at random, and
 !> strike out the candidates that were not felt. One that is kept in error costs only a little work.
 module pysumt_hessian_pattern
