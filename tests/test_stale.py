@@ -159,3 +159,15 @@ def test_an_honest_constraint_is_asked_twice_only_once():
     problem = model.problem([0.5, 0.1], ("gradient", "jacobian"))
     problem["constraints"]["fun"] = lambda x: (points.append(x.tobytes()), model.limit(x))[1]
     assert pysumt.minimize(**problem).success and len(points) == len(set(points)) + 1
+
+
+@pytest.mark.parametrize("stale", [("limit", "gradient", "after gradient"), ("limit", "jacobian"), ("gradient",)])
+def test_check_derivatives_blames_only_what_is_wrong(stale):
+    x0 = np.array([0.3, 0.4])
+    model = Simulation(x0, stale)
+    problem = model.problem(x0, ("gradient", "jacobian"))
+    problem["hess"] = lambda x: 2 * np.eye(2)
+    assert pysumt.check_derivatives(**problem).success
+    problem["constraints"]["jac"] = lambda x: model.jacobian(x) * [1, 2]
+    (wrong,) = pysumt.check_derivatives(**problem).mismatches
+    assert wrong["index"] == (0, 1) and wrong["estimated"] == pytest.approx(-0.8, rel=1e-4)

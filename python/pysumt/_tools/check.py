@@ -17,6 +17,7 @@ from .._input.options import between
 from .._input.problem import Description, describe_problem, read_once
 from .._output.result import Result
 from . import check_large
+from .check_stale import call_objective_first
 from .region import Region
 
 _DENSE_BYTES = 64  # for each entry of the matrices: the given one, two estimates, and what compares them
@@ -55,7 +56,10 @@ def check_derivatives(
             raise _TooLargeError
 
     try:
-        found = _entry_by_entry(describe(given["constraints"], check_size), rtol)
+        problem = describe(given["constraints"], check_size)
+        found = _entry_by_entry(problem, rtol)
+        if any(found.values()) and _is_stale(problem):
+            found = _entry_by_entry(problem, rtol)
     except _TooLargeError:
         problem = describe()
         region = Region(given["constraints"], problem.request["x0"])
@@ -72,6 +76,11 @@ def check_derivatives(
     ] + [f"and {len(mismatches) - 10} more"] * (len(mismatches) > 10)
     message = "\n".join(lines) or f"These agree with differences: {', '.join(checked)}."
     return Result(success=not mismatches, message=message, mismatches=mismatches)
+
+
+def _is_stale(problem: Description) -> bool:
+    _derivatives(problem, np.zeros(problem.rows + 1), ("jac", "hess"))  # leaves the objective beside the start
+    return call_objective_first(problem)
 
 
 def _entry_by_entry(problem: Description, rtol: float) -> dict[str, list[dict[str, Any]]]:
