@@ -267,10 +267,8 @@ contains
             call self%count_gradient()
             call recall_objective(self, x, slot)
             values = self%objectives%values(2:, slot)
-            call self%note_gradient(x, values)
         else
-            call self%order%gradient(self%problem, self%ledger, x)
-            call self%known_gradient(x, values)
+            call self%order%gradient(self%problem, self%ledger, x, values)
         end if
     end subroutine gradient
 

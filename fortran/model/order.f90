@@ -48,7 +48,10 @@ contains
         allocate (self%gradient_x(size(x0)), self%last_gradient(size(x0)), self%objective_x(size(x0)), &
                   source=not_a_number)
         if (kind >= GRADIENT_FOLLOWS) allocate (self%last_answer(1 + merge(size(x0), 0, problem%paired)))
-        if (kind == AS_ASKED .or. kind == OBJECTIVE_FIRST) return
+        if (kind < GRADIENT_FOLLOWS .and. size(problem%blocks) == 0) then
+            if (problem%paired .or. .not. problem%has_gradient) self%kind = AS_ASKED  ! one function cannot be stale
+        end if
+        if (self%kind == AS_ASKED .or. kind == OBJECTIVE_FIRST) return
         self%free = count(problem%lower < problem%upper)
         call self%row_watch%start(self%free, sum(problem%blocks%rows))
         call self%derivative_watch%start(problem%has_gradient .and. .not. problem%paired, problem%blocks%has_jacobian)
@@ -159,17 +162,19 @@ contains
         self%needed = kind
     end subroutine demand
 
-    !> Sets `last_gradient`, from a function of its own. It is not set if the run halts first.
-    subroutine gradient(self, problem, ledger, x)
+    !> From a function of its own. NaN if the run halts first.
+    subroutine gradient(self, problem, ledger, x, answer)
         class(order_type), intent(inout) :: self
         class(problem_type), intent(inout) :: problem
         type(ledger_type), intent(inout) :: ledger
         real(dp), intent(in), contiguous :: x(:)
-        real(dp) :: answer(size(x))
+        real(dp), intent(out), contiguous :: answer(:)
+        real(dp), allocatable :: recalled(:)
         logical :: out_of_turn
 
         if (self%kind >= GRADIENT_FOLLOWS) then
             call self%visit(problem, ledger, x)
+            answer = merge(self%last_gradient, not_a_number, ledger%ending == RUNNING)
             if (ledger%ending /= RUNNING .or. self%gradient_called) return
         end if
         ledger%made%gradient = ledger%made%gradient + 1
@@ -186,10 +191,11 @@ contains
             if (ledger%ending /= RUNNING .or. .not. watch%watches(0)) return
             if (.not. watch%wants_answer(0, x, out_of_turn)) return
             if (.not. watch%is_recall_due(0, digest_dense(answer, size(x), 1))) return
-            call problem%gradient(watch%first_x, answer)
+            allocate (recalled, mold=x)
+            call problem%gradient(watch%first_x, recalled)
         end associate
         call ledger%after_call(problem%aborted)
-        if (all(answer == self%last_gradient)) call demand(self, ledger, GRADIENT_FOLLOWS)
+        if (all(recalled == answer)) call demand(self, ledger, GRADIENT_FOLLOWS)
         if (self%kind == WATCH_ALL .or. self%needed /= self%kind) ledger%made%gradient = ledger%made%gradient + 1
     end subroutine gradient
 
@@ -217,7 +223,9 @@ contains
             allocate (unused(sum(problem%blocks%rows)))
             call self%rows(problem, ledger, x, unused)
         end if
-        if (problem%has_gradient .and. .not. problem%paired) call self%gradient(problem, ledger, x)
+        if (problem%paired .or. .not. problem%has_gradient) return
+        unused = x
+        call self%gradient(problem, ledger, x, unused)
     end subroutine prepare
 
     !> Watches a block's Jacobian, which has just been given at x in one form or the other.
