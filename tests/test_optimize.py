@@ -188,6 +188,10 @@ def test_trust_constr_fields():
     assert ours.status == (1 if ours.optimality < 1e-12 else 2)
 
 
+def test_an_empty_dict_is_no_constraint():
+    assert minimize(bowl, np.zeros(3), constraints={}).x == pytest.approx([1, 1, 1], abs=1e-5)
+
+
 def test_allowed_violation():
     apart = [{"type": "ineq", "fun": lambda x: 1 - x}, {"type": "ineq", "fun": lambda x: x - 1.01}]
     wide, narrow = (minimize(sum, [0], method="COBYLA", constraints=apart, options={"catol": c}) for c in (0.01, 0.004))
@@ -253,6 +257,13 @@ def test_scalar_finds_the_valley_that_scipy_finds(seed):
     assert ours.nfev == len(calls) and {type(x) for x in calls} == {np.float64}
     theirs = scipy.minimize_scalar(wavy, (a, b), args=phase)
     assert ours.x.shape == ours.fun.shape == (1,) and ours.x == pytest.approx(theirs.x.item(), abs=1e-6)
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-8, 0])
+@pytest.mark.parametrize("where", [{}, {"bracket": (100, 101)}, {"bounds": (-1, 2)}])
+def test_scalar_tolerance_at_a_minimum_of_zero(tol, where):
+    result = minimize_scalar(lambda x: abs(x) + x * x, tol=tol, **where)
+    assert result.success and abs(result.x) <= max(tol, 1e-15) and result.nfev < 150
 
 
 def test_scalar_failures():

@@ -21,7 +21,7 @@ _DIFFERENCE_STEP = 2.0**-26  # the root of the precision, which balances roundin
 
 def listed(constraints: Any) -> list[Any]:
     """A list, without the further keys that SciPy lets a dict have. `pysumt.minimize` judges the rest."""
-    if constraints is None:
+    if constraints is None or (isinstance(constraints, Mapping) and not constraints):
         return []
     if isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
         constraints = [constraints]

@@ -16,13 +16,19 @@ from ._dialects import Meaning
 Wishes = dict[Meaning, Any]
 
 DEFAULT_TOL = 1e-8
-# Callers write 1e-20 or 0 for "as well as possible". Much below this, rounding would turn that into a failure.
-_FINEST_TOL = 1e-12
 # Our test is relative, and far from a solution a looser one could be passed by chance.
 _LOOSEST_TOL = 1e-4
-# The `tol` that serves a tolerance of 1 of each kind. Stationarity is held to as much as a hundred times `tol`.
-_TOL_FOR = {Meaning.GRADIENT_TOL: 1e-2, Meaning.VALUE_TOL: 1e-1, Meaning.FALL_TOL: 1e-1, Meaning.STEP_TOL: 1e-3}
-# Our options for the two tests that the solver shares with SciPy. With these margins it ends no higher than SciPy would.
+# The `tol` that serves a tolerance of 1 of each kind, and the finest that helps. Stationarity is held to as much as a
+# hundred times `tol`, and the error in the value is about its square. Callers write 1e-20 for "as well as possible",
+# which rounding would turn into a failure.
+_TOL_FOR = {
+    Meaning.GRADIENT_TOL: (1e-2, 1e-12),
+    Meaning.VALUE_TOL: (1e-1, 1e-9),
+    Meaning.FALL_TOL: (1e-1, 1e-9),
+    Meaning.STEP_TOL: (1e-3, 1e-10),
+}
+_FINEST_VIOLATION = 1e-12
+# Our options for the two tests that the solver shares with SciPy. The margins let it end as low as SciPy would.
 _EARLY_ENDS = {Meaning.GRADIENT_TOL: ("gradient_tolerance", 1e-1), Meaning.FALL_TOL: ("value_tolerance", 1e-2)}
 _NUMBERS = (
     *_TOL_FOR,
@@ -74,11 +80,11 @@ def number(label: str, value: Any) -> float:
 
 def tolerance(wishes: Wishes) -> float | None:
     """Our `tol`. A method ends when any one of its tests is passed, so the loosest decides."""
-    asked = [wishes[kind] * factor for kind, factor in _TOL_FOR.items() if wishes.get(kind, -1) >= 0]
+    asked = [max(wishes[kind] * unit, finest) for kind, (unit, finest) in _TOL_FOR.items() if wishes.get(kind, -1) >= 0]
     if not asked and Meaning.VIOLATION_TOL not in wishes:
         return None
-    tol = min(max(asked, default=DEFAULT_TOL), wishes.get(Meaning.VIOLATION_TOL, math.inf), _LOOSEST_TOL)
-    return float(max(tol, _FINEST_TOL))
+    violation = max(wishes.get(Meaning.VIOLATION_TOL, math.inf), _FINEST_VIOLATION)
+    return float(min(max(asked, default=DEFAULT_TOL), violation, _LOOSEST_TOL))
 
 
 def early_ends(wishes: Wishes) -> dict[str, float]:

@@ -23,6 +23,8 @@ from ._dialects import ANY_SCALAR_OPTIONS, SCALAR_DIALECTS, Meaning
 _check_method = choice(*SCALAR_DIALECTS)
 _STATUSES = {Status.CONVERGED: 0, Status.ITERATION_LIMIT: 1, Status.EVALUATION_LIMIT: 1}
 _FAILURE = 2
+_NEAR_ZERO = 1e-3  # of a bracket's width: the size taken for an answer that may be 0
+_FINEST_XATOL = 1e-20  # a minimum at 0 would be chased through 300 powers of ten
 _LONGEST_WALK = 50  # steps, which may grow a hundredfold each: more could overflow
 
 
@@ -54,8 +56,7 @@ def minimize_scalar(
     function = Remembered(fun, args if isinstance(args, tuple) else (args,))
     where = {"bounds": bounds} if bounds is not None else enclose(function, bracket)
     if accuracy is not None:
-        # Brent's and golden section's tolerances are relative to x.
-        accuracy = max(accuracy * (1 if name == "bounded" else abs(where["x0"])), math.ulp(0))
+        accuracy = _absolute(accuracy, where.get("bounds")) if bounds is None else max(accuracy, _FINEST_XATOL)
     result = solve(function, tol=accuracy, options=settings | _options.limits(wishes), **where)
     result["message"] = result["message"].partition(" For a bracket")[0]
     if _options.wants_summary(wishes):
@@ -67,6 +68,14 @@ def minimize_scalar(
         status=_STATUSES.get(result["status"], _FAILURE),
     )
     return result
+
+
+def _absolute(tolerance: float, bracket: tuple[float, float] | None) -> float | None:
+    """Brent's and golden section's tolerance is relative to the answer, which may be anywhere in the bracket."""
+    if bracket is None or not math.isfinite(width := bracket[1] - bracket[0]):
+        return None
+    size = max(bracket[0], -bracket[1], _NEAR_ZERO * width)
+    return max(tolerance * size, _FINEST_XATOL)
 
 
 def minimize_scalar_as_method(
