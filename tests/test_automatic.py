@@ -135,6 +135,15 @@ def test_casadi_derivatives_are_exact_and_sparse():
     assert np.array_equal(rows.hess(x, [0, 3, 7]).toarray(), 6 * np.eye(4))
 
 
+def test_casadi_steps_back_where_an_inner_solver_fails():
+    x, z = casadi.MX.sym("x"), casadi.MX.sym("z")
+    root = casadi.rootfinder("root", "newton", {"x": z, "p": x, "g": z * z - x}, {"max_iter": 30})
+    nlp = {"x": x, "f": x - 0.2 * root(1, x)}
+    assert pysumt.minimize(**pysumt.from_casadi(nlp, x0=2)).x == pytest.approx(0.01)
+    with pytest.raises(RuntimeError, match="rootfinder"):
+        pysumt.minimize(**pysumt.from_casadi(nlp, x0=-2))
+
+
 X = casadi.SX.sym("x", 2)
 
 

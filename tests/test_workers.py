@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen, rosen_der
+from scipy.sparse import eye_array
 
 import pysumt
 
@@ -82,6 +83,32 @@ def test_a_jacobian_alone_is_batched():
     problem["constraints"] = {"type": "eq", "fun": rows}
     assert_same(pysumt.minimize(**problem, options={"workers": batches}), pysumt.minimize(**problem))
     assert batches.sizes.count(4) > 3
+
+
+def test_coloured_differences_are_batched():
+    band = eye_array(29, 30) + eye_array(29, 30, k=1)
+    rows = NonlinearConstraint(lambda x: x[:-1] * x[1:], -np.inf, 0.5, finite_diff_jac_sparsity=band)
+    problem, batches = dict(fun=rosen, x0=np.zeros(30), jac=rosen_der, constraints=rows), Batches()
+    assert_same(pysumt.minimize(**problem, options={"workers": batches}), pysumt.minimize(**problem))
+    assert batches.sizes.count(2) > 3
+
+
+@pytest.mark.parametrize("objective_first", [None, True])
+def test_constraint_that_reads_what_the_objective_left(objective_first):
+    def solve(workers):
+        left = {"size": 0.0}
+
+        def simulate(x):
+            left["size"] = x @ x
+            return np.sum((x - [1, 2, 3]) ** 2)
+
+        limit = {"type": "ineq", "fun": lambda x: 3.5 - left["size"]}
+        options = {"workers": workers, "objective_first": objective_first}
+        return pysumt.minimize(simulate, np.full(3, 0.1), constraints=limit, options=options)
+
+    ours = solve(Batches())
+    assert_same(ours, solve(1))
+    assert ours.success and ours.x == pytest.approx([0.5, 1, 1.5], abs=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -124,6 +124,7 @@ class _Evaluator:
         pattern = function.sparsity_out(0)
         self.entries, self.shape = pattern.nnz(), (pattern.size2(), pattern.size1())
         self.indices = (np.array(pattern.row(), np.int64), np.array(pattern.colind(), np.int64)) if sparse else ()
+        self.has_worked = False
         self.of_thread = threading.local()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -138,7 +139,13 @@ class _Evaluator:
         for place, array in enumerate([*arrays, self.data]):
             buffer.set_arg(place, array.data)
         buffer.set_res(0, output.data)
-        self.of_thread.run()
-        if buffer.ret():  # an inner solver failed, which makes the point undefined, as it does for IPOPT
+        try:
+            self.of_thread.run()
+            failed, self.has_worked = bool(buffer.ret()), True
+        except RuntimeError as error:
+            if not self.has_worked or "KeyboardInterrupt" in str(error):
+                raise
+            failed = True
+        if failed:  # an integrator or a root finder has failed, so the point is undefined, as it is for IPOPT
             output[:] = np.nan
         return csr_array((output, *(part.copy() for part in self.indices)), self.shape) if self.sparse else output
