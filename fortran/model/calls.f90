@@ -6,10 +6,11 @@ module pysumt_calls
     use pysumt_compressed, only: compressed_type
     use pysumt_kinds, only: dp, not_a_number
     use pysumt_ledger, only: counts_type, ledger_type
+    use pysumt_matrix_calls, only: ask_hessian, ask_jacobian, ask_sparse_hessian, ask_sparse_jacobian
     use pysumt_memo, only: memo_type
     use pysumt_order, only: AS_ASKED, GRADIENT_FOLLOWS, OBJECTIVE_FIRST, order_type
     use pysumt_problem, only: batch_type, problem_type, progress_type
-    use pysumt_status, only: ABORTED, OUT_OF_MEMORY, RUNNING, STOPPED
+    use pysumt_status, only: ABORTED, RUNNING, STOPPED
     implicit none (type, external)
     private
     public :: calls_type, counts_type
@@ -297,104 +298,45 @@ contains
         if (slot > 0) values = self%objectives%values(2:, slot)
     end subroutine known_gradient
 
-    !> A block's Jacobian, with a column for each row.
+    ! matrix_calls.f90 describes these four.
+
     subroutine jacobian(self, which, x, columns)
         class(calls_type), intent(inout) :: self
         integer, intent(in) :: which
         real(dp), intent(in), contiguous :: x(:)
         real(dp), intent(out), contiguous :: columns(:, :)
 
-        call self%order%prepare(self%problem, self%ledger, which, x)
-        if (self%ledger%ending /= RUNNING) then
-            columns = not_a_number
-            return
-        end if
-        call self%problem%jacobian(which, x, columns)
-        call after_call(self)
-        call self%order%check_jacobian(self%problem, self%ledger, which, x, dense=columns)
+        call ask_jacobian(self%problem, self%ledger, self%order, which, x, columns)
     end subroutine jacobian
 
-    !> The Hessian of a block's weighted rows, or for block 0 of the objective.
     subroutine hessian(self, which, x, weights, values)
         class(calls_type), intent(inout) :: self
         integer, intent(in) :: which
         real(dp), intent(in), contiguous :: x(:), weights(:)
         real(dp), intent(out), contiguous :: values(:, :)
 
-        call self%order%prepare(self%problem, self%ledger, which, x)
-        if (self%ledger%ending /= RUNNING) then
-            values = not_a_number
-        else if (which == 0) then
-            self%ledger%made%hessian = self%ledger%made%hessian + 1
-            call self%problem%hessian(x, values)
-        else
-            call self%problem%constraint_hessian(which, x, weights, values)
-        end if
-        call after_call(self)
+        call ask_hessian(self%problem, self%ledger, self%order, which, x, weights, values)
     end subroutine hessian
 
-    !> As `jacobian`, by compressed rows, in whichever form the problem has it.
     subroutine sparse_jacobian(self, which, x, matrix, valid)
         class(calls_type), intent(inout) :: self
         integer, intent(in) :: which
         real(dp), intent(in), contiguous :: x(:)
         type(compressed_type), intent(inout) :: matrix
         logical, intent(out) :: valid
-        real(dp), allocatable :: dense(:, :)
-        integer :: failure
 
-        if (self%problem%has_sparse_derivatives) then
-            call self%order%prepare(self%problem, self%ledger, which, x)
-            if (self%ledger%ending == RUNNING) call self%problem%sparse_jacobian(which, x, matrix)
-            call after_call(self)
-        else
-            allocate (dense(size(x), self%problem%blocks(which)%rows), stat=failure)
-            if (failure == 0) call self%jacobian(which, x, dense)
-            call compress(self, dense, matrix)
-        end if
-        valid = self%ledger%ending == RUNNING
-        if (valid) valid = matrix%is_valid(self%problem%blocks(which)%rows, size(x))
-        if (.not. (valid .and. self%problem%has_sparse_derivatives)) return
-        call self%order%check_jacobian(self%problem, self%ledger, which, x, sparse=matrix)
+        call ask_sparse_jacobian(self%problem, self%ledger, self%order, which, x, matrix, valid)
     end subroutine sparse_jacobian
 
-    !> As `hessian`, by compressed rows; unless it is known `by_products` alone, which `hessian_product` then gives.
     subroutine sparse_hessian(self, which, x, weights, matrix, by_products, valid)
         class(calls_type), intent(inout) :: self
         integer, intent(in) :: which
         real(dp), intent(in), contiguous :: x(:), weights(:)
         type(compressed_type), intent(inout) :: matrix
         logical, intent(out) :: by_products, valid
-        real(dp), allocatable :: dense(:, :)
-        integer :: failure
 
-        by_products = .false.
-        if (self%problem%has_sparse_derivatives) then
-            call self%order%prepare(self%problem, self%ledger, which, x)
-            if (self%ledger%ending == RUNNING) then
-                if (which == 0) self%ledger%made%hessian = self%ledger%made%hessian + 1
-                call self%problem%sparse_hessian(which, x, weights, matrix, by_products)
-            end if
-            call after_call(self)
-        else
-            allocate (dense(size(x), size(x)), stat=failure)
-            if (failure == 0) call self%hessian(which, x, weights, dense)
-            call compress(self, dense, matrix)
-        end if
-        valid = self%ledger%ending == RUNNING
-        if (valid .and. .not. by_products) valid = matrix%is_valid(size(x), size(x))
+        call ask_sparse_hessian(self%problem, self%ledger, self%order, which, x, weights, matrix, by_products, valid)
     end subroutine sparse_hessian
-
-    subroutine compress(self, dense, matrix)
-        type(calls_type), intent(inout) :: self
-        real(dp), allocatable, intent(in) :: dense(:, :)  !! not allocated if memory ran out
-        type(compressed_type), intent(inout) :: matrix
-        logical :: failed
-
-        failed = .not. allocated(dense)
-        if (.not. failed) call matrix%compress(dense, failed)
-        if (failed) call self%halt(OUT_OF_MEMORY)
-    end subroutine compress
 
     subroutine hessian_product(self, which, vector, values)
         class(calls_type), intent(inout) :: self

@@ -3,15 +3,18 @@
 !>
 !> Once `halted()` is true the objective is infinite, no point is inside, and no derivative is defined.
 module pysumt_model
-    use pysumt_calls, only: calls_type, counts_type
+    use pysumt_calls, only: calls_type
     use pysumt_form, only: form_type
     use pysumt_guards, only: guards_type
+    use pysumt_inequalities, only: add_weighted_gradients, compare_bounds, compare_rows, gather_slopes, &
+        gradient_of_inequality, largest_violation, scale_of_inequality
     use pysumt_jacobian, only: jacobian_type
     use pysumt_jacobian_choice, only: first_jacobian
     use pysumt_kinds, only: dp, all_finite, infinity, is_finite, largest, not_a_number
     use pysumt_memory, only: memory_type
     use pysumt_precision, only: precision_type
-    use pysumt_problem, only: problem_type, progress_type
+    use pysumt_problem, only: problem_type
+    use pysumt_progress, only: publish, start_iterations, state_of
     use pysumt_runaway, only: furthest_heads_out, heads_out, is_overflowing
     use pysumt_scales, only: scales_type
     use pysumt_status, only: OUT_OF_MEMORY
@@ -79,8 +82,7 @@ contains
         call self%precision%start(self%form%n)
         allocate (self%row_values(self%form%rows), self%row_work(self%form%rows))
         self%tracing = tracing
-        if (tracing) call self%iterations%start("iterations", &
-            "iteration:int fun maxcv optimality nfev:int r step dual_bound x:*", [size(x0)])
+        if (tracing) call start_iterations(self%iterations, size(x0))
     end subroutine start
 
     !> Leaves a model that has not been scaled as if no function had yet been called.
@@ -274,7 +276,7 @@ contains
             else
                 rows(linear + 1:) = not_a_number
             end if
-            call compare(self, form%last_linear + 1, form%inequalities, g, inside)
+            call compare_rows(form, form%last_linear + 1, form%inequalities, rows, self%guards%held, g, inside)
             do k = 1, form%equalities
                 h(k) = rows(form%equality_row(k)) - form%equality_limit(k)
             end do
@@ -288,32 +290,16 @@ contains
         real(dp), intent(in), contiguous :: x(:)
         real(dp), intent(inout), contiguous :: g(:)
         logical, intent(out) :: inside
-        integer :: k
 
         inside = self%within_bounds(x) .and. .not. self%halted()
         associate (form => self%form)
-            do k = 1, form%last_bound
-                g(k) = form%sense(k)*(x(form%source(k)) - form%limit(k))
-            end do
+            call compare_bounds(form, x, g)
             if (form%linear_rows == 0) return
             call self%jacobian%multiply(x, self%row_values(:form%linear_rows))
             self%row_values(:form%linear_rows) = self%row_values(:form%linear_rows) + form%offset
-            call compare(self, form%last_bound + 1, form%last_linear, g, inside)
+            call compare_rows(form, form%last_bound + 1, form%last_linear, self%row_values, self%guards%held, g, inside)
         end associate
     end subroutine linear_constraints
-
-    subroutine compare(self, first, last, g, inside)
-        type(model_type), intent(in) :: self
-        integer, intent(in) :: first, last
-        real(dp), intent(inout), contiguous :: g(:)
-        logical, intent(inout) :: inside
-        integer :: k
-
-        do k = first, last
-            g(k) = self%form%sense(k)*(self%row_values(self%form%source(k)) - self%form%limit(k))
-            if (self%guards%held(k) .and. g(k) < 0) inside = .false.
-        end do
-    end subroutine compare
 
     !> The scaled nonlinear rows at a point within the bounds.
     subroutine evaluate_rows(self, x, values, remember)
@@ -339,16 +325,8 @@ contains
     pure real(dp) function violation(self, g, h)
         class(model_type), intent(in) :: self
         real(dp), intent(in), contiguous :: g(:), h(:)
-        integer :: k
 
-        violation = 0
-        do k = 1, self%form%inequalities
-            if (g(k) < 0) violation = max(violation, -g(k)/self%inequality_scale(k))
-        end do
-        do k = 1, self%form%equalities
-            violation = max(violation, abs(h(k))/self%scales%rows(self%form%equality_row(k)))
-        end do
-        if (any(g /= g) .or. any(h /= h)) violation = infinity
+        violation = largest_violation(self%form, self%scales, g, h)
     end function violation
 
     !> g(k) divided by its value in the user's units.
@@ -356,11 +334,7 @@ contains
         class(model_type), intent(in) :: self
         integer, intent(in) :: k
 
-        if (k <= self%form%last_bound) then
-            inequality_scale = 1/self%scales%x(self%form%source(k))
-        else
-            inequality_scale = self%scales%rows(self%form%source(k))
-        end if
+        inequality_scale = scale_of_inequality(self%form, self%scales, k)
     end function inequality_scale
 
     !> The relative accuracy to be expected of a gradient.
@@ -375,20 +349,9 @@ contains
         class(model_type), intent(inout) :: self
         real(dp), intent(in), contiguous :: direction(:)
         real(dp), intent(out), contiguous :: g_slopes(:), h_slopes(:)
-        integer :: k
 
-        associate (form => self%form)
-            if (form%rows > 0) call self%jacobian%multiply(direction, self%row_work)
-            do k = 1, form%last_bound
-                g_slopes(k) = form%sense(k)*direction(form%source(k))
-            end do
-            do k = form%last_bound + 1, form%inequalities
-                g_slopes(k) = form%sense(k)*self%row_work(form%source(k))
-            end do
-            do k = 1, form%equalities
-                h_slopes(k) = self%row_work(form%equality_row(k))
-            end do
-        end associate
+        if (self%form%rows > 0) call self%jacobian%multiply(direction, self%row_work)
+        call gather_slopes(self%form, direction, self%row_work, g_slopes, h_slopes)
     end subroutine slopes
 
     !> Adds the gradient of sum(g_weights g) + sum(h_weights h) to a vector.
@@ -396,16 +359,8 @@ contains
         class(model_type), intent(inout) :: self
         real(dp), intent(in), contiguous :: g_weights(:), h_weights(:)
         real(dp), intent(inout), contiguous :: vector(:)
-        integer :: k
 
-        associate (form => self%form)
-            do k = 1, form%last_bound
-                vector(form%source(k)) = vector(form%source(k)) + form%sense(k)*g_weights(k)
-            end do
-            if (form%rows == 0) return
-            call form%row_weights(g_weights, h_weights, self%row_work)
-        end associate
-        call self%jacobian%add_rows(1, self%row_work, vector)
+        call add_weighted_gradients(self%form, self%jacobian, g_weights, h_weights, self%row_work, vector)
     end subroutine add_gradients
 
     !> This costs a pass over all the variables.
@@ -414,13 +369,7 @@ contains
         integer, intent(in) :: k
         real(dp), intent(out), contiguous :: gradient(:)
 
-        if (k <= self%form%last_bound) then
-            gradient = 0
-            gradient(self%form%source(k)) = self%form%sense(k)
-        else
-            call self%jacobian%get_row(self%form%source(k), gradient)
-            gradient = self%form%sense(k)*gradient
-        end if
+        call gradient_of_inequality(self%form, self%jacobian, k, gradient)
     end subroutine inequality_gradient
 
     !> The largest entry, in the user's units, of the gradient of f - sum(g_multipliers g) - sum(h_multipliers h).
@@ -442,26 +391,13 @@ contains
         real(dp), intent(in), contiguous :: x(:), g(:), h(:)
         real(dp), intent(in) :: f
         real(dp), intent(in), optional :: optimality, r, step, dual_bound
-        type(progress_type) :: state
-        type(counts_type) :: counts
 
         call self%poll()
         if (.not. self%memory%has_room(0.0_dp)) call self%calls%halt(OUT_OF_MEMORY)
         if (self%halted() .or. .not. (self%tracing .or. self%calls%wants_progress())) return
-        counts = self%calls%counts()
-        state = progress_type(iteration, counts%objective, f/self%scales%f, self%violation(g, h))
-        if (.not. is_finite(f)) state%f = not_a_number
-        if (present(optimality)) state%optimality = optimality
-        if (present(r)) state%r = r/self%scales%f
-        if (present(step)) state%step = step
-        if (present(dual_bound)) state%dual_bound = dual_bound/self%scales%f
         call expand(self, x)
-        if (self%tracing) then
-            call self%iterations%append([real(iteration, dp), state%f, state%violation, state%optimality, &
-                real(counts%objective, dp), state%r, state%step, state%dual_bound, self%full_x])
-            if (self%iterations%out_of_memory) call self%calls%halt(OUT_OF_MEMORY)
-        end if
-        if (self%calls%wants_progress()) call self%calls%progress(self%full_x, state)
+        call publish(self%calls, self%tracing, self%iterations, self%full_x, &
+                     state_of(iteration, f, self%scales%f, self%violation(g, h), optimality, r, step, dual_bound))
     end subroutine report
 
     !> Adds a line to the log, if there is one.
