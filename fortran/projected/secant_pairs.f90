@@ -6,7 +6,7 @@ module pysumt_secant_pairs
     use pysumt_kinds, only: dp
     implicit none (type, external)
     private
-    public :: secant_pairs_type, memory, inner
+    public :: secant_pairs_type, memory, inner, update_diagonal
 
     integer, parameter :: memory = 8  !! pairs: with the diagonal, more save hardly a call
     !> A pair is passed over if less than this share of its curvature lies among the free variables.
