@@ -264,3 +264,18 @@ def test_a_jacobian_whose_pattern_grows_from_nothing():
 
 def test_a_fortran_program_states_a_sparse_problem():
     assert float(output_of("examples/fortran/chain")) == pytest.approx(10000, abs=1e-3)
+
+
+@pytest.mark.parametrize("on_a_plane", [True, False])
+def test_a_dense_ill_conditioned_quadratic_is_not_left_to_limited_memory(on_a_plane):
+    n, rng = 240, np.random.default_rng(0)
+    axes = np.linalg.qr(rng.normal(size=(n, n)))[0]
+    hessian, x = axes * np.logspace(0, 6, n) @ axes.T, rng.normal(size=n)
+    result = pysumt.minimize(
+        lambda v: (v - x) @ hessian @ (v - x) / 2,
+        np.zeros(n),
+        jac=lambda v: hessian @ (v - x),
+        constraints=[LinearConstraint(np.ones(n), x.sum(), x.sum())] * on_a_plane,
+    )
+    assert result.success and result.x == pytest.approx(x, abs=1e-5)
+    assert result.njev < 5 * n

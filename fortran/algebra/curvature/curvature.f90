@@ -13,6 +13,12 @@ module pysumt_curvature
     !> Steps on a limited-memory estimate, after which the Hessian is searched for a sparse pattern. By then the point
     !> has left any zeros of the start, and an easy problem has shown itself to be one.
     integer, parameter :: steps_before_survey = 4
+    !> A dense Hessian costs a gradient for each variable. It is differenced once the estimate has taken as many steps,
+    !> but within these limits, which leave room under the default limit on iterations.
+    integer, parameter :: least_patience = 200, most_patience = 1200
+    !> A differenced Hessian serves again if it predicted the last change in the gradient this well.
+    real(dp), parameter :: close_fit = 0.05_dp
+    integer, parameter :: cheap_differences = 30  !! variables, up to which a fresh one is worth its calls
 
     type :: curvature_type
         !> The terms, which a Newton system may read. One that is `with_` the sum belongs to the last `evaluate`.
@@ -20,7 +26,8 @@ module pysumt_curvature
         class(estimate_type), allocatable :: estimate  !! not allocated if the user gave every Hessian as a matrix
         logical :: with_given = .false., with_estimate = .false.
         logical, private :: differenced = .false.  !! whether the missing parts are differenced, not estimated
-        logical, private :: coloured = .false.  !! whether that is so for good, because their pattern is sparse
+        logical, private :: coloured = .false.  !! whether that is so for good, in place of limited memory
+        logical, private :: surveyed = .false., tried_dense = .false., still_fits = .false.
         integer, private :: steps = 0
         real(dp), allocatable, private :: weights(:), change(:), step(:)
     contains
@@ -37,6 +44,7 @@ contains
         real(dp), intent(in) :: diagonal
 
         if (allocated(self%estimate)) call self%estimate%reset(diagonal)
+        self%still_fits = .false.
     end subroutine reset
 
     !> Whether a Hessian at each step, differenced if need be, is a fair price for getting out of trouble.
@@ -58,6 +66,7 @@ contains
 
         self%differenced = self%coloured .or. (wanted .and. .not. model%form%exact_second &
             .and. self%affords_differences(model))
+        if (wanted) self%steps = max(self%steps, most_patience)
     end subroutine use_differences
 
     !> At x, to which the Jacobian must belong. A part that is not defined there is left out.
@@ -66,32 +75,44 @@ contains
         type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:), z(:), y(:)
 
-        if (self%steps == steps_before_survey) self%differenced = self%finds_pattern(model, x) .or. self%differenced
+        if (self%still_fits) then
+            self%still_fits = .false.
+            return
+        end if
+        if (self%finds_pattern(model, x, (self%steps))) self%differenced = .true.
         self%with_given = self%differenced .or. model%form%has_hessian .or. any(model%form%blocks%has_hessian)
         if (self%with_given) call self%given%evaluate(model, x, 1.0_dp, -z, -y, self%differenced, self%with_given)
         self%with_estimate = allocated(self%estimate) .and. .not. (self%differenced .and. self%with_given)
     end subroutine evaluate
 
-    !> Limited memory takes hundreds of steps where Newton's method takes twenty. So if the missing Hessians prove
-    !> to be sparse, they are differenced from now on, and this is true.
-    logical function finds_pattern(self, model, x)
+    !> Limited memory takes hundreds of steps where Newton's method takes twenty. So the missing Hessians are
+    !> differenced from now on, and this is true, if they prove to be sparse, or if so many `steps` have been taken
+    !> that dense ones are the cheaper.
+    logical function finds_pattern(self, model, x, steps)
         class(curvature_type), intent(inout) :: self
         type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: x(:)
+        integer, intent(in), optional :: steps  !! if absent, only a sparse pattern is sought
         type(limited_memory_type) :: limited
+        integer :: taken
 
-        self%steps = steps_before_survey + 1
         finds_pattern = self%coloured
-        if (self%coloured .or. .not. allocated(self%estimate)) return
+        taken = steps_before_survey
+        if (present(steps)) taken = steps
+        if (self%coloured .or. taken < steps_before_survey .or. .not. allocated(self%estimate)) return
         if (.not. (same_type_as(self%estimate, limited) .and. model%form%exact_first) .or. self%has_operator()) return
         select type (given => self%given)
         type is (sparse_given_type)
-            call given%differences%survey(model, x)
+            if (.not. self%surveyed) call given%differences%survey(model, x)
+            self%surveyed = .true.
+            if (taken >= min(max(size(x), least_patience), most_patience) .and. .not. self%tried_dense) then
+                if (.not. given%differences%is_ready()) call given%differences%take_as_dense(model)
+                self%tried_dense = .true.
+            end if
             self%coloured = given%differences%is_ready()
-            self%differenced = self%coloured
         end select
-        if (self%coloured) call self%estimate%reset(1.0_dp)
         finds_pattern = self%coloured
+        if (self%coloured) call self%estimate%reset(1.0_dp)
     end function finds_pattern
 
     !> As `evaluate`, for the constraints alone and with no estimate. The objective is not called.
@@ -102,6 +123,7 @@ contains
 
         call self%given%evaluate(model, x, 0.0_dp, -z, -y, .true., self%with_given)
         self%with_estimate = .false.
+        self%still_fits = .false.
     end subroutine evaluate_rows
 
     !> Makes the sum zero until the next `evaluate`. The estimate keeps what it has learnt.
@@ -110,6 +132,7 @@ contains
 
         self%with_given = .false.
         self%with_estimate = .false.
+        self%still_fits = .false.
     end subroutine clear
 
     !> Notes the old point's gradients, with the new point's multipliers, while the Jacobian is still the old one.
@@ -119,7 +142,7 @@ contains
         real(dp), intent(in), contiguous :: old_x(:), old_gradient(:), new_x(:), z(:), y(:)
         integer :: k
 
-        if (.not. allocated(self%estimate) .or. self%coloured) return
+        if (.not. allocated(self%estimate)) return
         associate (form => model%form)
             if (.not. allocated(self%step)) allocate (self%weights(form%rows), self%change(form%n), self%step(form%n))
             call form%row_weights(z, y, self%weights)
@@ -139,15 +162,31 @@ contains
         type(model_type), intent(in) :: model
         real(dp), intent(in), contiguous :: new_gradient(:)
 
-        if (.not. allocated(self%estimate) .or. self%coloured) return
+        if (.not. allocated(self%estimate)) return
         self%steps = self%steps + 1
         if (.not. has_matrix(self, model, 0)) self%change(:) = self%change + new_gradient
         self%weights(:) = -self%weights
         associate (first => model%form%linear_rows + 1)
             call model%jacobian%add_rows(first, self%weights(first:), self%change)
         end associate
-        if (largest(self%step) > 0 .and. all_finite(self%change)) call self%estimate%update(self%step, self%change)
+        if (.not. (largest(self%step) > 0 .and. all_finite(self%change))) return
+        if (self%differenced .and. self%with_given .and. model%form%n > cheap_differences) then
+            self%still_fits = .not. (model%form%has_hessian .or. any(model%form%blocks%has_hessian))
+            if (self%still_fits) self%still_fits = has_predicted(self)
+        end if
+        if (.not. self%coloured) call self%estimate%update(self%step, self%change)
     end subroutine after_step
+
+    !> Whether the given term foretold the change over the last step, in length and in its part along the step.
+    logical function has_predicted(self)
+        type(curvature_type), intent(in) :: self
+        real(dp) :: miss(size(self%step))
+
+        miss = -self%change
+        call self%given%add_product(self%step, miss)
+        has_predicted = norm2(miss) <= close_fit*norm2(self%change) &
+                        .and. abs(dot_product(miss, self%step)) <= close_fit*abs(dot_product(self%change, self%step))
+    end function has_predicted
 
     !> Whether the user gives a block's Hessian, or for block 0 the objective's, as a matrix.
     pure logical function has_matrix(self, model, which)

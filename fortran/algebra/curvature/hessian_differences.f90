@@ -30,7 +30,7 @@ module pysumt_hessian_differences
         real(dp), allocatable :: full_columns(:, :)
         real(dp), allocatable :: base(:)  !! the gradient at the point of the last Hessian
     contains
-        procedure, non_overridable :: survey, is_ready, add
+        procedure, non_overridable :: survey, take_as_dense, is_ready, add
     end type hessian_differences_type
 
 contains
@@ -76,6 +76,26 @@ contains
         if (self%ready) self%ready = maxval(self%colour) <= most_colours
         self%entries%values(:) = 0
     end subroutine survey
+
+    !> Makes every row a full one, if the variables are few enough and there is room.
+    subroutine take_as_dense(self, model)
+        class(hessian_differences_type), intent(out) :: self
+        type(model_type), intent(inout) :: model
+        integer, parameter :: most_variables = 5000  !! beyond which one factorization takes seconds
+        real(dp), parameter :: own_squares = 3.5_dp, all_squares = 8  !! of n, in numbers: here, and with the factors
+        integer :: n, j, failure
+
+        n = model%form%n
+        if (n > most_variables .or. all_squares*real(n, dp)**2 > model%memory%numbers_left()) return
+        call model%claim(own_squares*real(n, dp)**2, "its differenced Hessian")
+        if (model%halted()) return
+        allocate (self%full_columns(n, n), self%base(n), stat=failure)
+        self%ready = failure == 0
+        self%full_rows = [(j, j=1, n)]
+        self%colour = [(0, j=1, n)]
+        self%entries = compressed_type([(1, j=0, n)], [0], [0.0_dp])
+        self%interval = huge(1)
+    end subroutine take_as_dense
 
     !> Adds the Hessian of f_weight f plus the nonlinear rows times their weights. Where the probes find no room
     !> inside, as happens near the end, the last Hessian serves again. The Jacobian belongs to x, and is left so.
@@ -192,7 +212,10 @@ contains
         type(compressed_type), intent(inout) :: terms
         logical, intent(out) :: failed
         integer :: next(size(lengths) + 1), pass, i, k
+        logical :: is_full(size(lengths))
 
+        is_full = .false.
+        is_full(self%full_rows) = .true.
         next = 0
         do pass = 1, 2
             do i = 1, size(lengths)
@@ -200,7 +223,7 @@ contains
                     call put(i, self%entries%columns(k), self%entries%values(k), .true.)
                 end do
                 do k = 1, size(self%full_rows)
-                    call put(i, self%full_rows(k), self%full_columns(i, k), any(self%full_rows == i))
+                    call put(i, self%full_rows(k), self%full_columns(i, k), is_full(i))
                 end do
             end do
             if (pass == 2) exit
