@@ -65,8 +65,8 @@ contains
                     idle = 0
                 end if
                 if (idle > patience .or. rejections > most_rejections .or. largest(point%x) > far) exit
-                if (work%iterations == steps_before_survey) then
-                    if (work%curvature%finds_pattern(model, point%x)) exit
+                if (work%iterations >= steps_before_survey) then
+                    if (work%curvature%finds_pattern(model, point%x, work%iterations)) exit
                 end if
                 earlier_f = [point%f, earlier_f(1)]
                 call descent%descend(model, point%x, point%f, point%gradient, found)
