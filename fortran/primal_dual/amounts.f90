@@ -19,6 +19,7 @@ module pysumt_amounts
     real(dp), parameter :: least_share = 0.02_dp, most_share = 0.5_dp  !! of the distance, over which slopes are taken
     real(dp), parameter :: clear_bend = 300  !! times the rounding: the curvature is then known to about one per cent
     real(dp), parameter :: faint_bend = 3  !! times the rounding: below it, the function cannot resolve the amount
+    real(dp), parameter :: resolvable = 1e4_dp  !! times the rounding: a smaller amount is first raised to this
     real(dp), parameter :: sharp = 30  !! times the usual curvature; short of it, the estimate can be trusted
     real(dp), parameter :: within_reach = 200  !! the logarithm of the most by which an amount can sensibly fall
     real(dp), parameter :: most_fall = 14, most_rise = 3  !! of the logarithm, in one step
@@ -58,6 +59,13 @@ contains
             before = point
             call relative_violation(model, point, scaled, allowed)
             bends = level
+            if (.not. model%form%has_gradient) then
+                logs = log(max(1.0_dp, resolvable*work%rounding(model)/(level*point%g(:bounds))))
+                work%move%x(:) = 0
+                work%move%z(:) = 0
+                work%move%y(:) = 0
+                if (any(soft .and. logs > 0)) call move(work, model, soft .and. logs > 0, logs, done)
+            end if
             resolved = soft
             call measure_slopes(work, model, resolved, slopes, bends)
             soft = resolved .and. bends > sharp*level*point%g(:bounds) .and. slopes < within_reach*bends
@@ -65,7 +73,7 @@ contains
             resolved = soft
             do step = 1, merge(most_steps, 0, done)
                 call find_logs(work, model, soft, resolved, slopes, bends, logs, done)
-                if (done) call move(work, model, soft, logs, done)
+                if (done) call move(work, model, soft, min(max(logs, -most_fall), most_rise), done)
                 if (.not. done .or. largest(logs) <= settled) exit
                 resolved = soft
                 call measure_slopes(work, model, resolved, slopes, bends)
@@ -179,7 +187,7 @@ contains
             do k = 1, size(soft)
                 associate (j => form%source(k))
                     if (soft(k)) then
-                        distance = point%g(k)*exp(min(max(logs(k), -most_fall), most_rise))
+                        distance = point%g(k)*exp(logs(k))
                         trial%x(j) = form%limit(k) + form%sense(k)*distance
                     end if
                     if (form%sense(k)*(trial%x(j) - form%limit(k)) <= 0) trial%x(j) = point%x(j)

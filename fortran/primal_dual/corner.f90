@@ -4,7 +4,8 @@
 !> trial improves the model. It ends on a certificate: a convex combination of gradients from nearby, which with the
 !> constraints' gradients sums to nearly zero (Curtis, Mitchell and Overton 2017).
 module pysumt_corner
-    use pysumt_diagnosis, only: GIVEN_UP, NO_PROGRESS, OUT_OF_ITERATIONS, SOLVED
+    use pysumt_derivatives, only: take_derivatives
+    use pysumt_diagnosis, only: BLOCKED, GIVEN_UP, NO_PROGRESS, OUT_OF_ITERATIONS, PROCEEDING, SOLVED
     use pysumt_kinds, only: dp, all_finite, infinity, is_finite, largest
     use pysumt_model, only: model_type
     use pysumt_optimality, only: optimality, relative_violation
@@ -38,7 +39,7 @@ contains
         type(sampler_type) :: sampler
         type(precision_type) :: usual
 
-        diagnosis = NO_PROGRESS
+        diagnosis = PROCEEDING
         if (model%form%n > most_variables .or. model%form%equalities > most_variables) return
         call sampler%bundle%reserve(model, work%point%y)
         if (model%halted()) return
@@ -82,14 +83,16 @@ contains
         type(sampler_type), intent(inout) :: sampler
         real(dp) :: promise, fall, allowed, loose
         real(dp), dimension(model%form%n) :: change, last_x, last_gradient
-        logical :: found
+        logical :: found, defined
         integer :: misses
 
         associate (point => work%point, trial => work%trial, bundle => sampler%bundle, probe => sampler%probe)
-            diagnosis = NO_PROGRESS
+            diagnosis = BLOCKED
             call trial%copy(point)
             call evaluate_trial(found)
+            if (.not. found) call take_derivatives(model, point%x, defined)
             if (.not. found) return
+            diagnosis = NO_PROGRESS
             call move_to_trial()
             call sampler%cut_objective(model, point, infinity, point%z*0, found)
             if (.not. found) return
@@ -146,13 +149,13 @@ contains
 
     contains
 
-        subroutine evaluate_trial(defined)
-            logical, intent(out) :: defined
+        subroutine evaluate_trial(inside)
+            logical, intent(out) :: inside
 
             work%trial%f = infinity
-            call sampler%come_inside(model, work%trial, row_margin, .true., defined)
-            if (defined) work%trial%f = model%objective(work%trial%x)
-            defined = is_finite(work%trial%f)
+            call sampler%come_inside(model, work%trial, row_margin, .true., inside)
+            if (inside) work%trial%f = model%objective(work%trial%x)
+            inside = is_finite(work%trial%f)
         end subroutine evaluate_trial
 
         subroutine move_to_trial()

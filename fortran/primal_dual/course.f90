@@ -29,7 +29,7 @@ module pysumt_course
         integer :: idle = 0  !! steps since the error, the objective or the violation did
         integer :: short = 0, tiny = 0  !! steps in a row that were cut very short, or hardly moved x
         integer :: fine = 0  !! steps since the error's last record that were too short for a smooth function to need
-        integer :: examinations = 0  !! that found the functions smooth
+        integer :: examinations = 0, row_examinations = 0  !! that found the functions smooth
         integer :: quiet = 0  !! steps in a row that promised less than the noise
         real(dp), private :: least_error = infinity, least_f = infinity, least_violation = infinity
     contains

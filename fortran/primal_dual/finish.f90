@@ -22,7 +22,8 @@ module pysumt_finish
     integer, parameter :: most_rounds = 6  !! of Newton's method on the active set, each of which takes a gradient
     real(dp), parameter :: clear_multiplier = 10  !! times the error of the gradient
     real(dp), parameter :: wrong_sign = 0.02_dp  !! of its last value: less is the error of a step towards zero
-    real(dp), parameter :: most_of_the_way = 0.99_dp  !! to the bound, where the multipliers are looked at again
+    real(dp), parameter :: most_of_the_way = 0.99_dp  !! to the bound, if there is no room to look the other way
+    real(dp), parameter :: probe_distance = 3e-7_dp, probe_factor = 10  !! of x, and times s: unlike any difference step
     real(dp), parameter :: kept_slack = 1e-4_dp  !! of its last slack, by which an active constraint is still cleared
     real(dp), parameter :: least_slack = 1e-13_dp  !! in a scaled row, so that the user's own sum is inside too
     real(dp), parameter :: blurred = 10  !! times the rounding: a smaller rise in f is none
@@ -46,8 +47,16 @@ contains
             soft = .false.
             if (work%grounds == AT_CORNER) then
                 active = point%z > 0
+                work%spare%z(:) = point%z
+                landing = active(:bounds) .and. point%g(:bounds) <= work%tolerance
+                soft(:bounds) = landing
+                if (any(landing)) call keep_steady(work, model, soft(:bounds))
+                soft(:bounds) = are_small(work, model) .and. .not. soft(:bounds)
+                if (any(soft)) call refine_amounts(work, model, soft(:bounds), errors%level)
+                active = active .and. .not. soft
+                inner = point%x
                 work%move%x(:) = 0
-                call land(work, model, active(:bounds) .and. point%g(:bounds) <= work%tolerance, errors)
+                call land(work, model, landing .and. active(:bounds), errors)
                 return
             end if
             suspects = are_small(work, model)
@@ -207,28 +216,39 @@ contains
         is_curved(:model%form%last_linear) = .false.
     end function is_curved
 
-    !> Takes the mark off each bound whose multiplier changes on the way to it, as that of x log(x) does.
+    !> Takes the mark off each bound whose multiplier changes with the distance from it, as that of x log(x) does.
     !> Without a gradient one value has to judge them all.
     subroutine keep_steady(work, model, landing)
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(inout) :: model
         logical, intent(inout) :: landing(:)
-        real(dp) :: change, full(model%form%variables)
+        real(dp) :: change, full(model%form%variables), distances(size(landing))
         logical :: inside
+        integer :: k, side
 
-        associate (point => work%point, trial => work%trial, z => work%spare%z(:size(landing)), &
-                   axes => model%form%source(:size(landing)))
-            call place(work, model, spread(.false., 1, size(landing)), most_of_the_way)
-            if (model%form%has_gradient) then
+        associate (point => work%point, trial => work%trial, form => model%form, z => work%spare%z(:size(landing)))
+            do side = 1, 2
+                distances = point%g(:size(landing))
+                if (side == 1) distances = -max(probe_factor*distances, &
+                    probe_distance*max(1.0_dp, abs(form%limit(:size(landing)))))
+                trial%x(:) = point%x
+                do k = 1, size(landing)
+                    if (landing(k)) trial%x(form%source(k)) = point%x(form%source(k)) &
+                        - form%sense(k)*most_of_the_way*distances(k)
+                end do
                 call model%constraints(trial%x, trial%g, trial%h, inside, remember=.false.)
-                if (.not. inside) return
+                if (inside) inside = .not. any(model%guards%held .and. trial%g == 0)
+                if (inside) exit
+            end do
+            if (.not. inside) return
+            if (form%has_gradient) then
                 call model%calls%gradient(model%user_point(trial%x), full)
-                trial%gradient(:) = full(model%form%free)*model%scales%x*model%scales%f
-                landing = landing .and. abs(trial%gradient(axes) - point%gradient(axes)) <= steady_change*z
+                trial%gradient(:) = abs(full(form%free)*model%scales%x*model%scales%f - point%gradient)
+                landing = landing .and. trial%gradient(form%source(:size(landing))) <= steady_change*z
             else
-                change = objective_inside(work, model, trial%x) - point%f - dot_product(point%gradient, &
+                change = model%objective(trial%x, remember=.false.) - point%f - dot_product(point%gradient, &
                     trial%x - point%x)
-                if (abs(change) > steady_change*sum(z*point%g(:size(landing)), mask=landing) &
+                if (.not. abs(change) <= steady_change*minval(z*abs(distances), mask=landing) &
                     + blurred*work%rounding(model)) then
                     landing = .false.
                 end if

@@ -112,7 +112,7 @@ contains
             if (inside) result%f = model%objective(x)
         end if
         if (diagnosis == SOLVED) then
-            result%accuracy = max(work%gain*model%scales%f, work%rounding(model))
+            result%accuracy = max(work%gain*model%scales%f + sum(abs(work%point%z*work%point%g)), work%rounding(model))
             select case (work%grounds)
             case (AT_CORNER)
                 result%message = "Converged at a corner: the point is feasible, and gradients from its sides balance."

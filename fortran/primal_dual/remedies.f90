@@ -73,6 +73,7 @@ contains
             diagnosis = PROCEEDING
         case (CUTTING_PLANES)
             diagnosis = descend_to_corner(work, model)
+            work%seeks_corners = attempt == 1 .and. diagnosis /= PROCEEDING
         case (NUDGE)
             call rerun(work, course, model, (work%point%x), nudge_size, polishing_r, diagnosis)
         case (NEW_SCALES)

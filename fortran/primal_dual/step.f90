@@ -38,7 +38,7 @@ contains
         logical, intent(in) :: free
         real(dp), intent(out) :: reach
         logical, intent(out) :: found
-        real(dp) :: delta
+        real(dp) :: delta, gap
 
         associate (point => work%point)
             reach = 0
@@ -47,8 +47,10 @@ contains
             call work%curvature%evaluate(model, point%x, point%z, point%y)
             call factor_with_estimate(work, model, delta, work%least_shift, found)
             if (.not. found) return
+            gap = sum(abs(point%z*point%g))
             if (free .and. model%form%inequalities > 0) then
                 call probe_barrier(work, model, reach)
+                gap = sum(point%z*max(-point%g, min(abs(point%g), abs(work%spare%s))))  ! a far slack does not close
                 work%r = max(work%r, errors%least_r, &
                              min(r_per_error*max(errors%primal, errors%dual), &
                                  r_per_product*point%mean_complementarity()))
@@ -60,8 +62,9 @@ contains
             end if
             if (.not. reach > trusted_reach) call aim_at(work, model, work%r, corrected=.false.)
             found = all_finite(work%move%x)
-            work%gain = (abs(dot_product(point%residual, work%move%x))/2 + sum(abs(point%z*point%g)) &
-                         + sum(abs(point%y*point%h)))/model%scales%f
+            if (errors%strict%gap <= work%tolerance) gap = 0  ! it is left to the finish
+            work%gain = (abs(dot_product(point%residual, work%move%x))/2 + gap + sum(abs(point%y*point%h))) &
+                        /model%scales%f
         end associate
     end subroutine find_direction
 

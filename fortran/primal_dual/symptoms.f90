@@ -11,7 +11,7 @@ module pysumt_symptoms
     use pysumt_plateau, only: may_be_plateau
     use pysumt_saddle, only: may_be_saddle
     use pysumt_scaling, only: has_outgrown_rows
-    use pysumt_texture, only: examine, gradient_holds, irregular
+    use pysumt_texture, only: examine, examine_rows, gradient_holds, irregular
     use pysumt_workspace, only: LOOSELY, STATIONARY, WITHIN_NOISE, workspace_type
     implicit none (type, external)
     private
@@ -22,6 +22,7 @@ module pysumt_symptoms
     integer, parameter :: patience = 100  !! idle steps; a curved valley can take dozens between two records
     integer, parameter :: most_short = 8, most_tiny = 6  !! in a row; fewer often mend themselves
     integer, parameter :: most_fine = 6  !! before the functions are examined; it doubles each time they prove smooth
+    integer, parameter :: most_slow = 8  !! likewise for the rows alone, whose corners can make long steps zigzag
     real(dp), parameter :: near_end = 1e-5_dp  !! an error at which forward differences may be what slows the run
     real(dp), parameter :: difference_distance = 1e-7_dp  !! forward differences cannot steer a step hardly longer
     integer, parameter :: fine_trials = 2, coarse_trials = 10  !! a search that needs more has a wrong slope
@@ -91,10 +92,12 @@ contains
             if (.not. is_within_noise(work, course, model, errors%slope)) return
             diagnosis = NOISE
             if (.not. noise_has_faded(work, model)) diagnosis = doubts(work, model, WITHIN_NOISE)
-        else if (is_level(work, model, errors) .and. errors%scaled%gap <= work%tolerance &
-                 .and. errors%scaled%stationarity <= acceptable_error*work%tolerance) then
+        else
             settled = work%tolerance*f*merge(settled_gain, settled_by_differences, model%form%exact_first)
-            if (work%gain <= settled .and. gain <= last_gain*settled) diagnosis = doubts(work, model, STATIONARY)
+            if (.not. (work%gain <= settled .and. gain <= last_gain*settled)) return
+            if (.not. is_level(work, model, errors)) return
+            if (errors%slope > sqrt(work%tolerance)*abs(work%point%f)) diagnosis = roughness(work, course, model)
+            if (diagnosis == PROCEEDING) diagnosis = doubts(work, model, STATIONARY)
         end if
     end function diagnose_direction
 
@@ -114,6 +117,9 @@ contains
             diagnosis = diagnose_failure(work, course, model, STUCK)
         else if (course%fine >= most_fine*2.0_dp**course%examinations) then
             diagnosis = roughness(work, course, model)
+        else if (course%slow >= most_slow*2.0_dp**course%row_examinations) then
+            course%row_examinations = course%row_examinations + 1
+            diagnosis = examine_rows(work, model, work%move%x, work%distance)
         end if
     end function diagnose_step
 
@@ -134,8 +140,9 @@ contains
             diagnosis = doubts(work, model, STATIONARY)
             return
         end if
-        diagnosis = PROCEEDING
-        if (errors%scaled%violation <= far_from_feasible) then
+        if (errors%scaled%violation > far_from_feasible) then
+            diagnosis = examine_rows(work, model, work%move%x, work%distance)
+        else
             diagnosis = examine(work, model, work%move%x, merge(0.0_dp, work%distance, course%failed), thorough=.true.)
             if (diagnosis == PROCEEDING .and. .not. model%form%has_gradient) then
                 diagnosis = examine(work, model, irregular(model%form%n, work%iterations), &
@@ -201,22 +208,28 @@ contains
         course%examinations = course%examinations + 1
     end function roughness
 
-    !> Whether the slope is small beside the objective itself. A differenced one need only be too small to change it.
+    !> Whether the slopes are small beside the objective itself, and also in the scaled units, for most of the objective
+    !> may be a constant. A differenced slope need only be too small to change it, given the curvature.
     pure logical function is_level(work, model, errors)
         type(workspace_type), intent(in) :: work
         type(model_type), intent(in) :: model
         type(errors_type), intent(in) :: errors
-        real(dp) :: f, curvature
+        real(dp), allocatable :: slopes(:), curvatures(:)
 
-        f = abs(work%point%f)
-        if (model%form%exact_first) then
-            is_level = errors%slope <= exact_slope*work%tolerance*f
-        else
-            is_level = errors%slope <= sharpest*sqrt(work%tolerance)*f
-            if (.not. is_level) return
-            curvature = minval(work%curvature%diagonal(model%form%n)*max(1.0_dp, abs(work%point%x))**2)
-            is_level = errors%slope**2 <= work%tolerance*f*max(f, curvature)
-        end if
+        associate (f => abs(work%point%f), tolerance => work%tolerance, sizes => max(1.0_dp, abs(work%point%x)))
+            is_level = errors%scaled%gap <= acceptable_error*tolerance
+            if (model%form%exact_first) then
+                is_level = is_level .and. errors%slope <= exact_slope*tolerance*f &
+                           .and. errors%scaled%stationarity <= acceptable_error*tolerance
+            else if (is_level .and. errors%slope <= sharpest*sqrt(tolerance)*f) then
+                slopes = abs(work%point%residual)*sizes
+                curvatures = work%curvature%diagonal(size(slopes))*sizes**2
+                is_level = all(slopes**2 <= tolerance*f*max(f, curvatures) &
+                               .and. slopes <= acceptable_error*tolerance*max(1.0_dp, curvatures))
+            else
+                is_level = .false.
+            end if
+        end associate
     end function is_level
 
     pure logical function is_forward(model)

@@ -10,7 +10,7 @@ module pysumt_texture
     use pysumt_workspace, only: workspace_type
     implicit none (type, external)
     private
-    public :: examine, bisect, is_noise, gradient_holds, irregular, objective_inside
+    public :: examine, examine_rows, bisect, is_noise, gradient_holds, irregular, objective_inside
 
     real(dp), parameter :: shortest = 1e-6_dp  !! of x: a segment whose last half still shows a corner above rounding
     real(dp), parameter :: longest = 1e-2_dp  !! of x: over more, many smooth functions look like corners
@@ -42,18 +42,11 @@ contains
         real(dp) :: bend, length
         logical :: found
 
-        diagnosis = PROCEEDING
-        associate (x => work%point%x, form => model%form)
-            span = direction/max(1.0_dp, abs(x))
-            length = min(max(ahead*distance, shortest), longest)
-            if (.not. (largest(span) > 0 .and. all_finite(span))) return
-            span = direction*(length/largest(span))
-            where (abs(span) >= min(x - form%lower, form%upper - x)) span = 0
-            if (all(span == 0)) return
-            if (form%rows > form%linear_rows .and. work%noise == 0) then
-                if (bisect(work, model, x - span, x + span, .false., .false., bend) == CORNER) diagnosis = CORNER
-                if (diagnosis == CORNER) return
-            end if
+        length = min(max(ahead*distance, shortest), longest)
+        diagnosis = examine_rows(work, model, direction, length/ahead)
+        span = span_along(work, model, direction, length)
+        if (diagnosis == CORNER .or. all(span == 0)) return
+        associate (x => work%point%x)
             first = farthest_inside(work, model, -span)
             last = farthest_inside(work, model, span)
             if (all(first == last)) then
@@ -64,11 +57,40 @@ contains
                 last = farthest_inside(work, model, inward + span/ahead)
             end if
             diagnosis = bisect(work, model, first, last, .true., thorough, bend)
-            if (diagnosis == CORNER .and. work%noise > 0) diagnosis = PROCEEDING
+            if (diagnosis == CORNER .and. (work%noise > 0 .or. .not. work%seeks_corners)) diagnosis = PROCEEDING
             if (diagnosis /= NOISE) return
             if (.not. is_noise(work, model, bend)) diagnosis = PROCEEDING
         end associate
     end function examine
+
+    !> As `examine`, for corners in the rows alone, and over any distance.
+    integer function examine_rows(work, model, direction, distance) result(diagnosis)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in) :: direction(:), distance
+        real(dp) :: span(size(direction)), bend
+
+        diagnosis = PROCEEDING
+        if (model%form%rows == model%form%linear_rows .or. .not. work%seeks_corners .or. work%noise > 0) return
+        span = span_along(work, model, direction, max(ahead*min(distance, longest), distance, shortest))
+        if (all(span == 0)) return
+        if (bisect(work, model, work%point%x - span, work%point%x + span, .false., .false., bend) == CORNER) then
+            diagnosis = CORNER
+        end if
+    end function examine_rows
+
+    !> The direction at a length relative to x, without the variables that have no room for that on both sides.
+    pure function span_along(work, model, direction, length) result(span)
+        type(workspace_type), intent(in) :: work
+        type(model_type), intent(in) :: model
+        real(dp), intent(in) :: direction(:), length
+        real(dp) :: span(size(direction))
+
+        associate (x => work%point%x)
+            span = direction*(length/largest(direction/max(1.0_dp, abs(x))))
+            where (.not. abs(span) < min(x - model%form%lower, model%form%upper - x)) span = 0
+        end associate
+    end function span_along
 
     !> Whether a bend that would not fall is small enough to be noise. If so, it is noted.
     logical function is_noise(work, model, bend)
@@ -108,8 +130,8 @@ contains
         real(dp), intent(in) :: first(:), last(:)
         logical, intent(in) :: of_objective, thorough
         real(dp), intent(out) :: bend
-        real(dp) :: values(5), bends(3), history(0:halvings), low, width, floor, terms
-        integer :: level, k
+        real(dp) :: values(5), bends(3), history(0:2*halvings), low, width, floor, terms
+        integer :: level, levels, k
 
         diagnosis = PROCEEDING
         terms = 0
@@ -121,7 +143,9 @@ contains
         bend = abs(values(1) - 2*values(3) + values(5))
         history(0) = bend
         floor = visible*max(model%precision%noise()*terms, merge(work%noise*model%scales%f, 0.0_dp, of_objective))
-        do level = 1, halvings
+        levels = halvings + exponent(largest((last - first)/max(1.0_dp, abs(work%point%x)))/(4*longest))
+        levels = min(max(levels, halvings), 2*halvings)
+        do level = 1, levels
             if (.not. is_finite(bend)) return
             values(2) = value_at(low + width/4)
             values(4) = value_at(low + 3*width/4)
@@ -130,20 +154,26 @@ contains
             k = maxloc(bends, 1)
             bend = bends(k)
             history(level) = bend
-            if (bend <= floor .and. level <= halvings/2) return
+            if (bend <= floor .and. level <= levels - halvings/2) return
             if (.not. thorough .and. minval(bends) > (1 - even)*bend .and. bend < history(level - 1)/3) return
-            if (level >= merge(halvings, 3, thorough) .and. bend > floor) then
+            if (level >= merge(levels, 3, thorough) .and. bend > floor) then
                 if (bend < history(level - 2)/smooth_fall) return
             end if
             low = low + (k - 1)*width/4
             width = width/2
             values(1:5:2) = values(k:k + 2)
         end do
-        if (bend > history(halvings - 6)/noise_fall .or. bend > history(halvings - 3)/late_noise_fall) then
+        if (bend > history(levels - 6)/noise_fall .or. bend > history(levels - 3)/late_noise_fall) then
             if (bend > floor) diagnosis = NOISE
         else if (bend > floor/faint &
-            .and. all(history(halvings - 4:halvings - 2) > corner_fall*history(halvings - 2:))) then
+            .and. all(history(levels - 4:levels - 2) > corner_fall*history(levels - 2:levels))) then
             diagnosis = CORNER
+            ! A corner that shows only where the curvature has fallen below the tolerance is as harmless as noise.
+            level = findloc(history(2:levels) > history(:levels - 2)/smooth_fall, .true., 1)
+            if (level > 1 .and. history(level) <= work%tolerance*abs(work%point%f)) then
+                diagnosis = NOISE
+                bend = history(level)
+            end if
         end if
 
     contains

@@ -37,6 +37,7 @@ module pysumt_workspace
         integer :: iterations = 0, max_iterations = 0, reported = -1
         integer :: allowance = huge(1)  !! the `effort` at which the remedies' budget is spent
         logical :: warm = .false.
+        logical :: seeks_corners = .true.  !! false once their remedy has shown that it cannot help
         logical :: probed = .false.  !! whether long steps have been tried on a level objective
         !> In the user's units: x as it was given, the first iterate, and the units that the former suggested.
         real(dp), allocatable :: given(:), start(:), first_units(:)
