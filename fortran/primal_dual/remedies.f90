@@ -33,7 +33,7 @@ module pysumt_remedies
     real(dp), parameter :: polishing_r = 1e-3_dp  !! small enough to stay near, and large enough to leave a wall
     real(dp), parameter :: most_push = 0.1_dp  !! off the bounds, relative to their size
     real(dp), parameter :: nudge_size = 1e-2_dp  !! of x: clear of a saddle, but in the same valley
-    real(dp), parameter :: jolt_size = 0.1_dp  !! of x, for each attempt: enough to change the path
+    real(dp), parameter :: jolt_size = 0.1_dp, jolt_growth = 2  !! of x: at first just enough to change the path
     real(dp), parameter :: first_sidestep = 1e-6_dp, sidestep_growth = 100  !! of x: a singular point may be isolated
     real(dp), parameter :: restored_share = 0.1_dp  !! of the violation; the iteration is better at the rest
     real(dp), parameter :: restored_start = 1e-2_dp  !! a violation from which a new start seldom strays
@@ -88,8 +88,9 @@ contains
             call work%curvature%use_differences(model, .true.)
             call rerun(work, course, model, work%start/model%scales%x, 0.0_dp, 1.0_dp, diagnosis, cautious=.true.)
         case default
-            call rerun(work, course, model, work%start/model%scales%x, jolt_size*attempt, 1.0_dp, diagnosis, &
-                       cautious=attempt == 1, restored=attempt == 1)
+            call rerun(work, course, model, work%start/model%scales%x, jolt_size*jolt_growth**(attempt - 1), 1.0_dp, &
+                       diagnosis, &
+                       cautious=attempt == 1, restored=mod(attempt, 2) == 1)
         end select
     end subroutine apply
 

@@ -23,7 +23,7 @@ module pysumt_start
     !> How far short of a target each try stops. The first are near, since an earlier solution may be barely outside.
     real(dp), parameter :: short(8) = [0.0_dp, 1e-4_dp, 1e-3_dp, 1e-2_dp, 0.1_dp, 0.5_dp, 0.9_dp, 0.99_dp]
     real(dp), parameter :: touching = 0.1_dp  !! of the push: a point farther from a wall leaves it by itself
-    real(dp), parameter :: most_work = 1e8_dp  !! multiplications; with more, finding the way in costs more than it saves
+    real(dp), parameter :: most_work = 1e8_dp  !! multiplications; with more, the way in costs more than it saves
     integer, parameter :: wall_tries = 4
     real(dp), parameter :: wall_retreat = 8  !! together these reach a push too small to be worth it
     real(dp), parameter :: least_slack = 1e-2_dp  !! times r, for an inequality that is not guarded

@@ -38,9 +38,9 @@ module pysumt_supervisor
         rule_type(OVERTAKEN, LOWEST_POINT, 1, .true.), &
         rule_type(NO_PROGRESS, SECOND_DIFFERENCES, 1, .true.), &
         rule_type(NO_PROGRESS, CAUTIOUS_START, 1, .true.), &
-        rule_type(NO_PROGRESS, ANOTHER_START, 2, .true.), &
+        rule_type(NO_PROGRESS, ANOTHER_START, 5, .true.), &
         rule_type(LEAST_VIOLATION, CAUTIOUS_START, 1, .true.), &
-        rule_type(LEAST_VIOLATION, ANOTHER_START, 2, .true.)]
+        rule_type(LEAST_VIOLATION, ANOTHER_START, 5, .true.)]
 
     !> All reruns together may take this many gradients, and some more for each variable, as a corner needs.
     integer, parameter :: budget = 1500, budget_per_variable = 10
