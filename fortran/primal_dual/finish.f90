@@ -9,14 +9,13 @@ module pysumt_finish
     use pysumt_kinds, only: dp, all_finite, is_finite, largest
     use pysumt_model, only: model_type
     use pysumt_optimality, only: errors_type, measure, relative_violation
-    use pysumt_step, only: equality_blur, factor_with_estimate, steady_change
+    use pysumt_step, only: equality_blur, factor_with_estimate, limp, steady_change, stiff
     use pysumt_texture, only: objective_inside
     use pysumt_workspace, only: AT_CORNER, STATIONARY, workspace_type
     implicit none (type, external)
     private
     public :: finish
 
-    real(dp), parameter :: stiff = 1e-10_dp, limp = 1e20_dp  !! d; a stiffer one would cost the multiplier its digits
     integer, parameter :: most_guesses = 5  !! of the active set; from a solution, the second is nearly always right
     real(dp), parameter :: doubtful = 1e-6_dp  !! if both s and z exceed this, the barrier has moved x by more than that
     integer, parameter :: most_rounds = 6  !! of Newton's method on the active set, each of which takes a gradient

@@ -13,6 +13,7 @@ library_sources += files(
   'iteration.f90',
   'kept.f90',
   'least_distance.f90',
+  'near_start.f90',
   'noisy.f90',
   'optimality.f90',
   'plateau.f90',

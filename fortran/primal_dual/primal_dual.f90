@@ -8,9 +8,10 @@ module pysumt_primal_dual
     use pysumt_finish, only: finish
     use pysumt_kinds, only: dp, not_a_number
     use pysumt_model, only: model_type
+    use pysumt_near_start, only: starts_near_answer
     use pysumt_optimality, only: optimality
     use pysumt_solver, only: result_type, solver_type
-    use pysumt_start, only: approach, choose_guards, first_push, guess_multipliers, prepare_start, take_multipliers
+    use pysumt_start, only: approach, choose_guards, first_push, guess_multipliers, prepare_start, step_off_walls, take_multipliers, touching
     use pysumt_status, only: CONVERGED, INFEASIBLE, STALLED
     use pysumt_supervisor, only: supervise
     use pysumt_workspace, only: AT_CORNER, LOOSELY, WITHIN_NOISE, workspace_type
@@ -80,8 +81,10 @@ contains
         diagnosis = prepare_start(work, model, merge(warm_push, first_push, work%warm))
         if (diagnosis /= PROCEEDING) return
         if (work%warm) then
+            call step_off_walls(work, model, touching*warm_push)
             call take_multipliers(work, model, self%warm_rows, self%warm_bounds, warm_r)
-        else
+        else if (.not. starts_near_answer(work, model)) then
+            call step_off_walls(work, model, touching*first_push)
             call guess_multipliers(work, model, 1.0_dp)
         end if
     end function begin

@@ -14,7 +14,7 @@ module pysumt_remedies
     use pysumt_restoration, only: restore, violation_norm
     use pysumt_scaling, only: outgrown_rows
     use pysumt_start, only: approach, choose_guards, evaluate_objective, first_push, fit_equality_multipliers, &
-        guess_multipliers, prepare_start, step_off_walls
+        guess_multipliers, prepare_start, step_off_walls, touching
     use pysumt_symptoms, only: doubts
     use pysumt_texture, only: irregular
     use pysumt_workspace, only: workspace_type
@@ -178,6 +178,7 @@ contains
 
         diagnosis = prepare_start(work, model, push)
         if (diagnosis /= PROCEEDING) return
+        call step_off_walls(work, model, touching*push)
         call guess_multipliers(work, model, 1.0_dp)
         call course%begin(work, model, cautious=.false.)
     end subroutine start_afresh

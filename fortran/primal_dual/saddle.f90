@@ -16,6 +16,7 @@ module pysumt_saddle
     real(dp), parameter :: least_fall = 1e-12_dp, noise_margin = 100  !! of f, and times its noise: surely no error
     real(dp), parameter :: telling_shift = 1e-3_dp  !! a smaller one may only make up for a singular Hessian
     real(dp), parameter :: shift_growth = 4  !! the least by which a shift exceeds the damping that was asked for
+    real(dp), parameter :: round = 100  !! a value typed by hand has two decimals at most
     integer, parameter :: neighbours = 200  !! earlier variables that each is compared with, to keep the cost linear
 
 contains
@@ -27,7 +28,10 @@ contains
         if (work%warm) then
             may_be_saddle = .false.
         else if (work%iterations == 0) then
-            may_be_saddle = .true.  ! the start was stationary, and nothing is known of the curvature
+            ! Symmetry makes a start stationary only at round or equal values. Any other is an earlier answer.
+            may_be_saddle = any(untried_direction(model, work%point%x, work%path) /= 0) .or. any( &
+                abs(round*work%given - anint(round*work%given)) < alike .and. probe(model, work%point%x) > 0)
+            if (.not. may_be_saddle) may_be_saddle = falls_along(work, model, probe(model, work%point%x))
         else if (model%form%exact_second) then
             may_be_saddle = work%system%shift > max(shift_growth*work%least_shift, telling_shift)
         else

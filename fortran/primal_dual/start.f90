@@ -13,7 +13,7 @@ module pysumt_start
     use pysumt_workspace, only: workspace_type
     implicit none (type, external)
     private
-    public :: choose_guards, approach, prepare_start, step_off_walls, evaluate_objective, first_push, least_size, &
+    public :: choose_guards, approach, prepare_start, step_off_walls, evaluate_objective, first_push, touching, least_size, &
         most_size
     public :: guess_multipliers, take_multipliers, fit_equality_multipliers
 
@@ -98,7 +98,6 @@ contains
             call scale_functions(model, point%x, point%g, point%h, least_size, most_size, point%f, point%gradient)
             call work%reserve_matrices(model, with_objective=.true.)
             if (model%halted()) return
-            call step_off_walls(work, model, touching*push)
             work%start = point%x*model%scales%x
             diagnosis = PROCEEDING
         end associate
@@ -130,6 +129,8 @@ contains
                 inward = inward/wall_retreat
             end do
             if (.not. found) return
+            trial%z(:) = point%z
+            trial%y(:) = point%y
             call evaluate_objective(model, trial, found)
             if (found) call point%copy(trial)
             if (.not. found) call take_derivatives(model, point%x, found)

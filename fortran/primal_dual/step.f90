@@ -9,9 +9,11 @@ module pysumt_step
     use pysumt_workspace, only: workspace_type
     implicit none (type, external)
     private
-    public :: find_direction, take_step, factor_with_estimate, equality_blur, steady_change
+    public :: find_direction, take_step, factor_with_estimate, equality_blur, steady_change, stiff, limp
 
     real(dp), parameter :: blur = 1e-9_dp  !! SUMT's h**2/r with this r makes redundant equalities harmless
+    !> The d of an active inequality, and of an inactive one. A stiffer one would cost the multiplier its digits.
+    real(dp), parameter :: stiff = 1e-10_dp, limp = 1e20_dp
     real(dp), parameter :: r_per_error = 1e-5_dp  !! r stays above this, or the point meets a boundary while still far
     real(dp), parameter :: r_per_product = 0.2_dp  !! but that floor never keeps s z from falling
     real(dp), parameter :: most_margin = 0.01_dp, least_margin = 1e-6_dp  !! of a slack, that a step must leave
