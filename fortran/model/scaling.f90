@@ -16,17 +16,19 @@ contains
 
     !> Brings each function whose size is outside [low, high] to the nearer end, and converts the values given.
     !> The size is that of the gradient, or of the value too if that is small. The Jacobian must belong to x.
-    subroutine scale_functions(model, x, g, h, low, high, f, gradient)
+    subroutine scale_functions(model, x, g, h, low, high, f, gradient, f_size)
         type(model_type), intent(inout) :: model
         real(dp), intent(inout), contiguous :: x(:), g(:), h(:)
         real(dp), intent(in) :: low, high
         real(dp), intent(inout), optional :: f
         real(dp), intent(inout), contiguous, optional :: gradient(:)
+        real(dp), intent(in), optional :: f_size  !! in place of the objective's value
         real(dp) :: factors(model%form%rows), factor
         integer :: k
 
         if (present(f)) then
             factor = remedy(largest(gradient), abs(f), low, high)
+            if (present(f_size)) factor = remedy(largest(gradient), f_size, low, high)
             call model%rescale(x, f_factor=factor)
             f = factor*f
             gradient = factor*gradient

@@ -28,15 +28,19 @@ module pysumt_units
 contains
 
     !> From x and the bounds alone. A variable whose size is within [1/spread, spread] keeps its unit.
-    subroutine guess_units(model, x, spread)
+    subroutine guess_units(model, x, spread, trusts_tiny)
         type(model_type), intent(inout) :: model
         real(dp), intent(inout), contiguous :: x(:)
         real(dp), intent(in) :: spread
+        logical, intent(in), optional :: trusts_tiny  !! false if a tiny x is to be taken for zero
         real(dp) :: sizes(model%form%n)
         integer :: j
 
         do j = 1, model%form%n
             sizes(j) = max(abs(x(j)), min(1.0_dp, model%form%upper(j) - model%form%lower(j)))
+            if (present(trusts_tiny)) then
+                if (.not. trusts_tiny) cycle
+            end if
             ! A difference step of the usual length could be far too long. `check_units` undoes a wrong guess.
             if (abs(x(j)) < tiny_start .and. abs(x(j)) > zero_start) sizes(j) = abs(x(j))
         end do

@@ -18,6 +18,7 @@ module pysumt_bundle
 
     integer, parameter :: cuts_per_variable = 5, spare_cuts = 40  !! a corner needs n + 1, and the way there some more
     real(dp), parameter :: locality = 1e-4_dp  !! times its squared distance, the least by which a cut is loosened
+    real(dp), parameter :: unsure = 1e-3_dp  !! of a cut's rise: it may pass above a convex function by this, in error
     real(dp), parameter :: same_slope = 1e-6_dp  !! relative: gradients that differ only by the errors of differences
     real(dp), parameter :: distinct_slope = 1e-3_dp  !! relative: between near points, such a change is a corner
     real(dp), parameter :: bound_margin = 1e-12_dp  !! of x: off the bound, but so near that landing there moves nothing
@@ -152,10 +153,12 @@ contains
     contains
 
         subroutine measure_cuts()
-            real(dp) :: offset(n), sizes(n)
+            real(dp) :: offset(n), sizes(n), miss
+            real(dp) :: concavity  !! the most that the objective has shown (Hare and Sagastizabal 2010)
 
             sizes = max(1.0_dp, abs(centre%x))
             nearest(self%owners(:self%count)) = 0
+            concavity = locality*level
             do j = 1, self%count
                 k = self%owners(j)
                 levels(j) = centre%f
@@ -163,13 +166,19 @@ contains
                 if (k < 0) levels(j) = centre%h(-k)
                 offset = centre%x - self%points(:, j)
                 distances(j) = sum((offset/sizes)**2)
-                looseness(j) = max(abs(self%values(j) + dot_product(self%normals(:, j), offset) - levels(j)), &
-                                   locality*distances(j)*merge(level, 1.0_dp, k == OBJECTIVE))
+                miss = self%values(j) + dot_product(self%normals(:, j), offset) - levels(j)
+                looseness(j) = max(abs(miss), locality*distances(j))
+                if (k == OBJECTIVE) then
+                    looseness(j) = abs(miss)
+                    miss = miss - unsure*(sum(abs(self%normals(:, j)*offset)) + same_slope*(level + abs(levels(j))))
+                    if (miss > 0) concavity = max(concavity, miss/max(distances(j), tiny(miss)))
+                end if
                 if (k > 0 .and. k <= model%form%last_linear) looseness(j) = 0
                 if (k < 0 .and. -k <= model%form%linear_equalities) looseness(j) = 0
                 if (nearest(k) == 0) nearest(k) = j
                 if (distances(j) < distances(nearest(k))) nearest(k) = j
             end do
+            where (self%owners(:self%count) == OBJECTIVE) looseness = max(looseness, concavity*distances)
         end subroutine measure_cuts
 
         !> As a constraint on the move and, in the last place, on the objective's fall.

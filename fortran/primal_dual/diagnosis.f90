@@ -27,11 +27,13 @@ module pysumt_diagnosis
     integer, parameter, public :: CONTRADICTION = 16  !! nor from anywhere, as the constraints are linear
     integer, parameter, public :: RAN_AWAY = 17
     integer, parameter, public :: OUT_OF_ITERATIONS = 18
-    integer, parameter, public :: GIVEN_UP = 19  !! the remedies' budget is spent, or the model has halted
+    integer, parameter, public :: TOO_FINE = 19  !! the tolerance is below what the functions can show
+    integer, parameter, public :: GIVEN_UP = 20  !! the remedies' budget is spent, or the model has halted
 
     character(*), parameter :: names(GIVEN_UP) = [character(16) :: "solved", "saddle", "faded objective", &
         "overtaken", "undefined start", "no way in", "faded rows", "coarse", "blocked", "stuck", "no progress", &
-        "corner", "noise", "plateau", "infeasible", "contradiction", "ran away", "iteration limit", "given up"]
+        "corner", "noise", "plateau", "infeasible", "contradiction", "ran away", "iteration limit", &
+        "too fine", "given up"]
 
 contains
 

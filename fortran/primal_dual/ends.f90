@@ -1,7 +1,7 @@
 !> Keeps the better of the ends that a run and its reruns reach.
 module pysumt_ends
     use pysumt_derivatives, only: take_derivatives
-    use pysumt_diagnosis, only: FADED_OBJECTIVE, NO_PROGRESS, OVERTAKEN, SOLVED, is_solved
+    use pysumt_diagnosis, only: FADED_OBJECTIVE, GIVEN_UP, LEAST_VIOLATION, NO_PROGRESS, OVERTAKEN, SOLVED, is_solved
     use pysumt_kept, only: kept_type
     use pysumt_kinds, only: dp
     use pysumt_model, only: model_type
@@ -14,6 +14,7 @@ module pysumt_ends
 
     real(dp), parameter :: same_end = 100  !! tolerances, within which two solutions count as one
     real(dp), parameter :: luck = 4  !! times the noise, by which the lowest of many values lies below their mean
+    real(dp), parameter :: close_by = 0.02_dp  !! of x: a few wide difference steps
 
     type :: ends_type
         private
@@ -22,13 +23,14 @@ module pysumt_ends
         real(dp) :: gain = 0, noise = 0
         integer :: grounds = 0, iteration = -1
         logical :: doubtful = .false.  !! whether it passed only in faded scales
+        logical :: infeasible = .false.  !! whether a run has ended at a least violation
     contains
         procedure, non_overridable :: weigh, stands, is_final, choose
     end type ends_type
 
 contains
 
-    !> Takes in a point that has passed as a solution. If it is no better than an earlier one, its doubts are dropped.
+    !> Takes in an end. If it is a solution, but no better than an earlier one, its doubts are dropped.
     subroutine weigh(self, work, model, diagnosis)
         class(ends_type), intent(inout) :: self
         type(workspace_type), intent(inout) :: work
@@ -37,7 +39,15 @@ contains
         type(errors_type) :: errors
         logical :: doubtful
 
+        if (diagnosis == LEAST_VIOLATION) self%infeasible = .true.
+        if (.not. is_solved(diagnosis)) return
         associate (point => work%point, f => work%point%f/model%scales%f)
+            ! In noise, a lower value close by only shows that the noise is greater than was measured.
+            if (work%noise > 0 .and. work%best%violation == 0) then
+                if (work%best%distance(model, point%x) < close_by) then
+                    work%noise = max(work%noise, 2*(f - work%best%f)/luck)
+                end if
+            end if
             doubtful = diagnosis == FADED_OBJECTIVE
             if (.not. f < self%solution%f - self%margin) diagnosis = SOLVED
             if (f < self%solution%f + merge(self%margin, 0.0_dp, self%doubtful .and. .not. doubtful)) then
@@ -96,6 +106,7 @@ contains
         else if (work%best%exists()) then
             call work%best%bring_back(model, work%point)
             if (is_solved(diagnosis)) diagnosis = NO_PROGRESS
+            if (self%infeasible .and. any(diagnosis == [NO_PROGRESS, GIVEN_UP])) diagnosis = LEAST_VIOLATION
         end if
     end subroutine choose
 

@@ -29,8 +29,10 @@ module pysumt_filter_search
     real(dp), parameter :: shortest_feasible = 1e-14_dp  !! of the first trial, which is rounding
     real(dp), parameter :: shortest_infeasible = 1e-4_dp, shortest_capped = 1e-2_dp  !! the restoration does better
     real(dp), parameter :: unseen = 1e-3_dp*epsilon(1.0_dp)  !! of the largest x: it hardly moves a small one either
+    integer, parameter :: halvings = 4  !! after which a step from a feasible point is quartered, as it is far too long
     integer, parameter :: least_trials = 3  !! even for a move as short as that
     real(dp), parameter :: least_cut = 0.5_dp, most_cut = 0.1_dp  !! the usual guards on a parabola's minimum
+    real(dp), parameter :: agreement = 0.5_dp  !! relative, between their minima
     real(dp), parameter :: fallen = 0.1_dp  !! of a slack: a value below it would let the barrier explode
 
     !> The barrier function is f - r logs, kept in two parts because r changes.
@@ -83,8 +85,8 @@ contains
         integer, intent(in) :: max_trials
         logical, intent(out) :: found
         type(entry_type) :: here, there
-        real(dp) :: step, slope, capped, shortest, rounding, change, previous, floor
-        logical :: clear, moved, descent
+        real(dp) :: step, slope, capped, shortest, rounding, change, previous, floor, best, last_best
+        logical :: clear, moved, descent, only_multipliers
         integer :: pass, trial
 
         here = entry_type(work%point%infeasibility(), work%point%f, sum_of_logs(work%point%s))
@@ -97,11 +99,15 @@ contains
             rounding = rounding + 2*(sum(abs((work%point%y + work%move%y)*work%point%h)) &
                                      + sum(work%point%z*abs(work%point%g - work%point%s)))
         end if
-        floor = no_infeasibility*work%tolerance
+        floor = max(no_infeasibility*work%tolerance, blurred*epsilon(floor)*model%form%rows)
         capped = self%reach*max(1.0_dp, largest(work%point%x))/max(largest(work%move%x), tiny(1.0_dp))
         step = min(step_to_boundary(work%point%s, work%move%s, fraction), capped)
         shortest = shortest_feasible*step
         if (here%infeasibility > work%tolerance) shortest = min(shortest_infeasible*step, shortest_capped*capped)
+        ! Where x has arrived and the multipliers have not, f and the infeasibility can show no gain.
+        only_multipliers = here%infeasibility <= work%tolerance .and. model%form%rows > 0 &
+                           .and. largest(work%move%x) <= work%tolerance .and. slope > -rounding - epsilon(slope)
+        last_best = 0
         found = .false.
         do trial = 1, max_trials
             self%trials = trial
@@ -124,9 +130,13 @@ contains
             if (step*largest(work%move%x) < unseen*largest(work%point%x) .and. trial > least_trials) exit
             if (descent .and. trial > least_trials .and. -step*slope < epsilon(step)*abs(here%f)) exit
             if (descent .and. change < huge(1.0_dp) .and. change > 0) then
-                step = step*min(least_cut, max(most_cut, -slope*step/(2*(change - slope*step))))
+                best = -slope*step**2/(2*(change - slope*step))
+                ! Two parabolas that agree can be trusted with a deeper cut.
+                step = min(least_cut*step, &
+                    merge(best, max(most_cut*step, best), abs(best - last_best) < agreement*best))
+                last_best = best
             else
-                step = step/2
+                step = step/merge(2, 4, trial < halvings .or. here%infeasibility > work%tolerance)
             end if
         end do
         if (.not. found) return
@@ -156,6 +166,10 @@ contains
                 accepted = change <= armijo*step*slope + rounding
             else
                 accepted = improves_on(here)
+            end if
+            if (only_multipliers .and. .not. accepted) then
+                accepted = there%infeasibility <= work%tolerance .and. change <= rounding + epsilon(change)
+                if (accepted) return
             end if
             if (change > most_rise*max(1.0_dp, abs(here%f))) accepted = .false.
             do k = 1, min(self%added, capacity)

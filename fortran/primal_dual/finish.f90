@@ -60,14 +60,14 @@ contains
             end if
             suspects = are_small(work, model)
             if (any(active) .or. any(suspects) .or. is_doubtful(work, errors, soft)) then
-                call find_landing(work, model, errors, soft, active, landing, done)
+                call find_landing(work, model, errors, soft, active, landing, done, last=.false.)
                 if (work%grounds == STATIONARY) then
                     if (any(landing .and. .not. work%steady)) call keep_steady(work, model, landing)
                     soft(:bounds) = suspects .and. .not. landing
                     if (any(soft)) call refine_amounts(work, model, soft(:bounds), errors%level)
                     if (any(soft) .or. is_doubtful(work, errors, soft)) call close_in(work, model, errors, soft, active)
                     if (any(suspects .and. .not. landing) .or. any(point%x /= inner)) then
-                        call find_landing(work, model, errors, soft, active, landing, done)
+                        call find_landing(work, model, errors, soft, active, landing, done, last=.true.)
                     end if
                 end if
                 inner = point%x
@@ -136,13 +136,14 @@ contains
 
     !> As `solve_on_active_set`, but the move is then only the part that meets the constraints, so that the gradient
     !> stays true. It clears each active one by a little, except for the bounds that are marked for landing.
-    subroutine find_landing(work, model, errors, soft, active, landing, done)
+    subroutine find_landing(work, model, errors, soft, active, landing, done, last)
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(inout) :: model
         type(errors_type), intent(in) :: errors
         logical, intent(in) :: soft(:)
         logical, intent(inout) :: active(:)
         logical, intent(out) :: landing(:), done
+        logical, intent(in) :: last  !! whether a bound that is already all but met may do without a multiplier
 
         call solve_on_active_set(work, model, soft, active, done)
         associate (point => work%point, system => work%system, bounds => size(landing), z => work%spare%z)
@@ -150,6 +151,7 @@ contains
                       > clear_multiplier*max(work%tolerance, &
                           merge(0.0_dp, doubtful/10, model%form%has_gradient))*errors%level
             if (.not. done) return
+            if (last) landing = landing .or. (active(:bounds) .and. point%g(:bounds) <= work%tolerance)
             system%a(:) = 0
             system%b(:) = merge(clearances(work, model) - point%g, 0.0_dp, active)
             where (landing) system%b(:bounds) = -point%g(:bounds)

@@ -1,7 +1,7 @@
 !> A point that is set aside with its scales, so that it can be compared, or brought back, after those have changed.
 module pysumt_kept
     use pysumt_iterate, only: iterate_type
-    use pysumt_kinds, only: dp, infinity
+    use pysumt_kinds, only: dp, infinity, largest
     use pysumt_model, only: model_type
     implicit none (type, external)
     private
@@ -14,7 +14,7 @@ module pysumt_kept
         real(dp), allocatable, private :: x_scales(:), row_scales(:)
         real(dp), private :: f_scale = 1
     contains
-        procedure, non_overridable :: exists, keep, bring_back
+        procedure, non_overridable :: exists, distance, keep, bring_back
     end type kept_type
 
 contains
@@ -24,6 +24,15 @@ contains
 
         exists = allocated(self%x_scales)
     end function exists
+
+    !> From x, relative to its size.
+    pure real(dp) function distance(self, model, x)
+        class(kept_type), intent(in) :: self
+        type(model_type), intent(in) :: model
+        real(dp), intent(in) :: x(:)
+
+        distance = largest((self%point%x*self%x_scales/model%scales%x - x)/max(1.0_dp, abs(x)))
+    end function distance
 
     subroutine keep(self, model, point, violation)
         class(kept_type), intent(inout) :: self

@@ -3,6 +3,7 @@ library_sources += files(
   'barrier.f90',
   'box_phase.f90',
   'bundle.f90',
+  'centring.f90',
   'corner.f90',
   'course.f90',
   'diagnosis.f90',

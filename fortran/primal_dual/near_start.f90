@@ -32,7 +32,8 @@ contains
             move%x(:) = work%given/model%scales%x - point%x
             call model%slopes(move%x, move%s, work%h_slopes)
             active = point%g + move%s < near
-            active(:model%form%last_bound) = point%g(:model%form%last_bound) + move%s(:model%form%last_bound) <= back_push
+            active(:model%form%last_bound) = point%g(:model%form%last_bound) + move%s(:model%form%last_bound) &
+                <= back_push
             is_near = largest(point%h + work%h_slopes) < near .and. all(point%g + move%s > -near) .and. size(active) > 0
             if (.not. is_near) return
             if (model%form%rows == 0) then

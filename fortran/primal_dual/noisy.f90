@@ -25,6 +25,7 @@ module pysumt_noisy
     real(dp), parameter :: hidden_gain = 0.5_dp  !! of the noise: no single value could confirm it
     real(dp), parameter :: confirmed = 0.3_dp  !! the relative error of a curvature that needs no more probes
     integer, parameter :: most_probes = 10  !! of the curvature, each a gradient
+    real(dp), parameter :: rounding_probe = 1e-7_dp  !! of x: enough to change a value that has all its digits
     real(dp), parameter :: clear_fall = 4  !! a factor that a rough measurement can show
 
 contains
@@ -80,7 +81,9 @@ contains
         real(dp) :: error, limit, size, bend, rise, factor
         integer :: try
 
-        error = work%noise*model%scales%f
+        ! Slight noise leaves room for the usual cube-root rule, whose longer steps see better through it.
+        error = work%noise*model%scales%f*clear_bend**work%widenings
+        error = max(error, (error**2*min(1.0_dp, abs(work%point%f)))**(1/3.0_dp)/clear_bend)
         size = max(1.0_dp, abs(work%point%x(axis)))
         limit = widest*min(max(size, work%first_units(axis)/model%scales%x(axis)), &
                            (model%form%upper(axis) - model%form%lower(axis))/2)
@@ -151,7 +154,7 @@ contains
         logical :: inside
         integer :: side
 
-        within = work%gain <= hidden_gain*work%noise
+        within = work%gain < hidden_gain*work%noise
         if (within .and. model%form%has_gradient) then
             within = slope**2 <= clear_bend*work%noise*model%scales%f*max(1.0_dp, abs(work%point%f))
         end if
@@ -198,6 +201,10 @@ contains
         real(dp) :: before, steps(model%form%n)
 
         faded = abs(work%point%f/model%scales%f) < abs(work%noisy_f)/clear_fall
+        if (.not. faded) return
+        ! An objective that is rounded to a number of decimals stays so.
+        steps = rounding_probe*max(1.0_dp, abs(work%point%x))*irregular(size(steps), 1)
+        faded = objective_inside(work, model, work%point%x + steps) /= work%point%f
         if (.not. faded) return
         before = work%noise
         work%noise = 0

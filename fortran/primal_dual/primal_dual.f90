@@ -11,10 +11,11 @@ module pysumt_primal_dual
     use pysumt_near_start, only: starts_near_answer
     use pysumt_optimality, only: optimality
     use pysumt_solver, only: result_type, solver_type
-    use pysumt_start, only: approach, choose_guards, first_push, guess_multipliers, prepare_start, step_off_walls, take_multipliers, touching
+    use pysumt_start, only: approach, choose_guards, first_push, guess_multipliers, prepare_start, step_off_walls, &
+        take_multipliers, touching
     use pysumt_status, only: CONVERGED, INFEASIBLE, STALLED
     use pysumt_supervisor, only: supervise
-    use pysumt_workspace, only: AT_CORNER, LOOSELY, WITHIN_NOISE, workspace_type
+    use pysumt_workspace, only: AT_CORNER, LOOSELY, WITHIN_NOISE, usual_tolerance, workspace_type
     implicit none (type, external)
     private
     public :: primal_dual_type
@@ -32,7 +33,6 @@ module pysumt_primal_dual
         procedure, nopass :: accepts_sparse
     end type primal_dual_type
 
-    real(dp), parameter :: default_tolerance = 1e-8_dp  !! half the digits, as many as x can have where f is smooth
     integer, parameter :: default_iterations = 3000  !! as in IPOPT
     real(dp), parameter :: warm_push = 1e-4_dp, warm_r = 1e-5_dp  !! room for a small change in the active set
 
@@ -52,7 +52,7 @@ contains
 
         call work%reserve(model)
         if (model%halted()) return
-        work%tolerance = merge(self%tolerance, default_tolerance, self%tolerance > 0)
+        work%tolerance = merge(self%tolerance, usual_tolerance, self%tolerance > 0)
         work%gradient_tolerance = self%gradient_tolerance
         work%value_tolerance = self%value_tolerance
         work%max_iterations = merge(self%max_iterations, default_iterations, self%max_iterations >= 0)
@@ -125,6 +125,8 @@ contains
             case (LOOSELY)
                 result%message = "Converged: the point is feasible, and within the tolerance that was asked for."
             case default
+                if (work%relaxed) result%message = "Converged: the point is feasible and stationary, as nearly as " &
+                                                   //"the functions' rounding allows, which is less than tol asks."
             end select
         else if (diagnosis == PLATEAU) then
             result%message = "The objective has the same value everywhere near the start, so there is no way down to " &

@@ -8,6 +8,7 @@ module pysumt_remedies
     use pysumt_first_point, only: push_inside
     use pysumt_kinds, only: dp
     use pysumt_model, only: model_type
+    use pysumt_noise, only: measured_noise
     use pysumt_noisy, only: widen_differences
     use pysumt_optimality, only: errors_type, measure
     use pysumt_plateau, only: probe_plateau
@@ -16,19 +17,20 @@ module pysumt_remedies
     use pysumt_start, only: approach, choose_guards, evaluate_objective, first_push, fit_equality_multipliers, &
         guess_multipliers, prepare_start, step_off_walls, touching
     use pysumt_symptoms, only: doubts
-    use pysumt_texture, only: irregular
-    use pysumt_workspace, only: workspace_type
+    use pysumt_texture, only: examine, irregular
+    use pysumt_workspace, only: usual_tolerance, workspace_type
     implicit none (type, external)
     private
-    public :: apply, remedy_names
+    public :: apply, can_help, remedy_names
 
     integer, parameter, public :: NEARBY_START = 1, ROWS_RESCALED = 2, CENTRAL_DIFFERENCES = 3, WIDE_DIFFERENCES = 4, &
         LONG_PROBES = 5, RESTORATION = 6, FRESH_CURVATURE = 7, CUTTING_PLANES = 8, NUDGE = 9, NEW_SCALES = 10, &
-        LOWEST_POINT = 11, SECOND_DIFFERENCES = 12, CAUTIOUS_START = 13, ANOTHER_START = 14
-    character(*), parameter :: remedy_names(ANOTHER_START) = [character(19) :: "nearby start", "rows rescaled", &
+        LOWEST_POINT = 11, SECOND_DIFFERENCES = 12, CAUTIOUS_START = 13, ANOTHER_START = 14, USUAL_ACCURACY = 15, &
+            USERS_UNITS = 16
+    character(*), parameter :: remedy_names(USERS_UNITS) = [character(19) :: "nearby start", "rows rescaled", &
         "central differences", "wide differences", "long probes", "restoration", "fresh curvature", &
         "cutting planes", "nudge", "new scales", "lowest point", "second differences", "cautious start", &
-        "another start"]
+        "another start", "usual tolerance", "user's units"]
 
     real(dp), parameter :: polishing_r = 1e-3_dp  !! small enough to stay near, and large enough to leave a wall
     real(dp), parameter :: most_push = 0.1_dp  !! off the bounds, relative to their size
@@ -41,7 +43,9 @@ module pysumt_remedies
     real(dp), parameter :: most_multiplier = 1e3_dp  !! beside a scaled gradient, a larger guess would swamp it
     real(dp), parameter :: stuck_damping = 1e-4_dp, damping_growth = 10  !! so that each try takes another direction
     real(dp), parameter :: spoiling_noise = 1e-12_dp  !! forward differences in this have taught the estimate nonsense
+    real(dp), parameter :: noise_distance = 1e-6_dp  !! of x: about that over which the noise has just been measured
     real(dp), parameter :: noise_tolerance = 3  !! times the rows' noise, below which no violation can be seen
+    real(dp), parameter :: suspect_unit = 1e-7_dp  !! as small as the error in an earlier answer's zero
 
 contains
 
@@ -72,6 +76,7 @@ contains
             call refresh(work, course, model, attempt)
             diagnosis = PROCEEDING
         case (CUTTING_PLANES)
+            if (work%tolerance < usual_tolerance) call relax(work)
             diagnosis = descend_to_corner(work, model)
             work%seeks_corners = attempt == 1 .and. diagnosis /= PROCEEDING
         case (NUDGE)
@@ -79,20 +84,48 @@ contains
         case (NEW_SCALES)
             call start_in_new_scales(work, course, model, diagnosis)
         case (LOWEST_POINT, SECOND_DIFFERENCES)
-            diagnosis = NO_PROGRESS
-            if (work%best%violation > 0) return
             call work%best%bring_back(model, work%point)
             call work%curvature%use_differences(model, remedy == SECOND_DIFFERENCES)
             call rerun(work, course, model, (work%point%x), 0.0_dp, polishing_r, diagnosis, cautious=.true.)
         case (CAUTIOUS_START)
             call work%curvature%use_differences(model, .true.)
             call rerun(work, course, model, work%start/model%scales%x, 0.0_dp, 1.0_dp, diagnosis, cautious=.true.)
+        case (USUAL_ACCURACY)
+            call relax(work)
+            diagnosis = PROCEEDING
+        case (USERS_UNITS)
+            call start_in_users_units(work, course, model, diagnosis)
         case default
             call rerun(work, course, model, work%start/model%scales%x, jolt_size*jolt_growth**(attempt - 1), 1.0_dp, &
                        diagnosis, &
                        cautious=attempt == 1, restored=mod(attempt, 2) == 1)
         end select
     end subroutine apply
+
+    !> False where a remedy would change nothing.
+    pure logical function can_help(remedy, work, model)
+        integer, intent(in) :: remedy
+        type(workspace_type), intent(in) :: work
+        type(model_type), intent(in) :: model
+
+        select case (remedy)
+        case (USERS_UNITS)
+            can_help = any(model%scales%x < suspect_unit)
+        case (LOWEST_POINT, SECOND_DIFFERENCES)
+            can_help = work%best%violation == 0
+        case (LONG_PROBES)
+            can_help = .not. work%probed
+        case default
+            can_help = .true.
+        end select
+    end function can_help
+
+    pure subroutine relax(work)
+        type(workspace_type), intent(inout) :: work
+
+        work%tolerance = usual_tolerance
+        work%relaxed = .true.
+    end subroutine relax
 
     !> Starts a new course, with the barrier parameter r, from a point inside that is first moved by up to `jolt`
     !> times its size. With `restored`, the violation is lowered before anything else.
@@ -147,11 +180,16 @@ contains
         type(model_type), intent(inout) :: model
         integer, intent(in) :: attempt
         integer, intent(inout) :: diagnosis
-        logical :: singular
+        logical :: singular, defined
 
         singular = diagnosis == UNDEFINED_START .and. work%iterations == 0
         if (attempt > 1 .or. diagnosis == UNDEFINED_START) work%point%x(:) = work%given/model%scales%x
         call choose_guards(work%point, model, .false.)
+        if (singular .and. .not. model%form%exact_first) then
+            ! Differences find no room where several guards all but touch.
+            call take_derivatives(model, work%point%x, defined)
+            if (defined) call step_off_walls(work, model, touching*first_push)
+        end if
         call approach(work, model, jolted(work%point%x, attempt, &
                       merge(first_sidestep*sidestep_growth**(attempt - 1), jolt_size*attempt, singular)))
         call start_afresh(work, course, model, merge(first_sidestep, most_push, singular), diagnosis)
@@ -168,6 +206,19 @@ contains
         call start_afresh(work, course, model, first_push, diagnosis)
         if (diagnosis /= PROCEEDING) diagnosis = NO_PROGRESS
     end subroutine start_in_new_scales
+
+    !> A tiny entry of the start was taken for its variable's size, but may have been a zero with a rounding error.
+    subroutine start_in_users_units(work, course, model, diagnosis)
+        type(workspace_type), intent(inout) :: work
+        type(course_type), intent(inout) :: course
+        type(model_type), intent(inout) :: model
+        integer, intent(out) :: diagnosis
+
+        call model%rescale(work%point%x, 1/model%scales%x, 1/model%scales%f, 1/model%scales%rows)
+        work%point%x(:) = work%given
+        work%trusts_tiny_start = .false.
+        call start_afresh(work, course, model, first_push, diagnosis)
+    end subroutine start_in_users_units
 
     subroutine start_afresh(work, course, model, push, diagnosis)
         type(workspace_type), intent(inout) :: work
@@ -189,8 +240,6 @@ contains
         type(model_type), intent(inout) :: model
         integer, intent(out) :: diagnosis
 
-        diagnosis = PLATEAU
-        if (work%probed) return
         diagnosis = probe_plateau(work, model)
         work%probed = diagnosis == SOLVED .or. diagnosis == PLATEAU
         if (diagnosis == SOLVED) diagnosis = doubts(work, model, work%grounds)
@@ -216,11 +265,21 @@ contains
         type(course_type), intent(inout) :: course
         type(model_type), intent(inout) :: model
         integer, intent(out) :: diagnosis
+        real(dp) :: before
         logical :: defined
 
         diagnosis = PROCEEDING
+        before = model%precision%noise()
         if (.not. sharpen_derivatives(model, work%point%x)) return
+        if (model%precision%noise() > before .and. .not. model%form%has_gradient) then
+            ! The objective's noise is dealt with apart, so that it loosens no tolerance.
+            if (examine(work, model, irregular(model%form%n, 1), noise_distance, thorough=.true.) == NOISE) then
+                call model%precision%assume_noise(max(before, measured_noise(model, work%point%x, .false., 1)))
+                diagnosis = NOISE
+            end if
+        end if
         work%tolerance = max(work%tolerance, noise_tolerance*model%precision%noise())
+        if (diagnosis == NOISE) return
         call take_derivatives(model, work%point%x, defined, work%trial%gradient)
         if (defined) work%point%gradient(:) = work%trial%gradient
         call work%point%update_residual(model)

@@ -9,11 +9,13 @@ module pysumt_start
     use pysumt_restoration, only: restore
     use pysumt_scaling, only: scale_functions
     use pysumt_stencil, only: axis_steps, inward_direction
+    use pysumt_texture, only: irregular, objective_inside
     use pysumt_units, only: guess_units
     use pysumt_workspace, only: workspace_type
     implicit none (type, external)
     private
-    public :: choose_guards, approach, prepare_start, step_off_walls, evaluate_objective, first_push, touching, least_size, &
+    public :: choose_guards, approach, prepare_start, step_off_walls, evaluate_objective, first_push, touching, &
+        least_size, &
         most_size
     public :: guess_multipliers, take_multipliers, fit_equality_multipliers
 
@@ -30,6 +32,9 @@ module pysumt_start
     real(dp), parameter :: most_product = 10  !! times r, for s z: a far inequality must not pull on the first step
     real(dp), parameter :: fitting_blur = 1e-8_dp  !! makes redundant equalities harmless in the least squares
     real(dp), parameter :: most_multiplier = 1e3_dp  !! times the gradient; a larger fit means nearly dependent rows
+    real(dp), parameter :: suspiciously_small = 1e-3_dp  !! scaling up by less than its inverse does no harm
+    real(dp), parameter :: curvature_step = 1e-3_dp  !! of x: its square is far above rounding
+    real(dp), parameter :: curvature_share = 0.1_dp  !! of x'Hx: the change in f over about half of x
 
 contains
 
@@ -75,7 +80,7 @@ contains
         integer :: status
 
         associate (point => work%point)
-            call guess_units(model, point%x, usual_spread)
+            call guess_units(model, point%x, usual_spread, work%trusts_tiny_start)
             work%first_units = model%scales%x
             diagnosis = UNDEFINED_START
             if (any(model%guards%asked .and. .not. model%guards%held)) then
@@ -95,13 +100,37 @@ contains
             end if
             diagnosis = UNDEFINED_START
             if (.not. defined) return
-            call scale_functions(model, point%x, point%g, point%h, least_size, most_size, point%f, point%gradient)
+            call scale_functions(model, point%x, point%g, point%h, least_size, most_size, point%f, point%gradient, &
+                                 objective_size(work, model))
             call work%reserve_matrices(model, with_objective=.true.)
             if (model%halted()) return
             work%start = point%x*model%scales%x
             diagnosis = PROCEEDING
         end associate
     end function prepare_start
+
+    !> An objective that is small, with its slope, may be so only because the start is its minimum. Before it is scaled
+    !> far up, one probe measures its curvature.
+    real(dp) function objective_size(work, model) result(size)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        real(dp) :: along(model%form%n), bend
+        integer :: side
+
+        associate (point => work%point)
+            size = abs(point%f)
+            if (max(size, largest(point%gradient)) > suspiciously_small) return
+            if (size == 0 .and. all(point%gradient == 0)) return
+            along = curvature_step*max(1.0_dp, abs(point%x))*irregular(model%form%n, 1)
+            where (abs(along) >= min(point%x - model%form%lower, model%form%upper - point%x)) along = 0
+            do side = 1, -1, -2
+                bend = objective_inside(work, model, point%x + side*along) - point%f &
+                    - side*dot_product(point%gradient, along)
+                if (is_finite(bend)) exit
+            end do
+            if (is_finite(bend)) size = max(size, abs(bend)/curvature_step**2/model%form%n*curvature_share)
+        end associate
+    end function objective_size
 
     !> A point that all but touches a guarded inequality would creep along it. This moves it about `push` inwards.
     subroutine step_off_walls(work, model, push)

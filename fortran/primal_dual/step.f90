@@ -1,5 +1,6 @@
 !> One step of the primal-dual method: the Newton system, the direction, the filter search and the new multipliers.
 module pysumt_step
+    use pysumt_centring, only: centre_move, is_crowded, least_centring
     use pysumt_derivatives, only: take_derivatives
     use pysumt_filter_search, only: filter_type
     use pysumt_iterate, only: step_to_boundary
@@ -12,6 +13,8 @@ module pysumt_step
     public :: find_direction, take_step, factor_with_estimate, equality_blur, steady_change, stiff, limp
 
     real(dp), parameter :: blur = 1e-9_dp  !! SUMT's h**2/r with this r makes redundant equalities harmless
+    real(dp), parameter :: coarse_mesh = 1e4_dp  !! equalities; with p more, eigenvalues fall as 1/p**2
+    real(dp), parameter :: least_blur = 1e-14_dp  !! a smaller one is lost in rounding
     !> The d of an active inequality, and of an inactive one. A stiffer one would cost the multiplier its digits.
     real(dp), parameter :: stiff = 1e-10_dp, limp = 1e20_dp
     real(dp), parameter :: r_per_error = 1e-5_dp  !! r stays above this, or the point meets a boundary while still far
@@ -64,6 +67,7 @@ contains
             end if
             if (.not. reach > trusted_reach) call aim_at(work, model, work%r, corrected=.false.)
             found = all_finite(work%move%x)
+            if (found .and. is_crowded(model)) call centre_move(work, model)
             if (errors%strict%gap <= work%tolerance) gap = 0  ! it is left to the finish
             work%gain = (abs(dot_product(point%residual, work%move%x))/2 + gap + sum(abs(point%y*point%h))) &
                         /model%scales%f
@@ -89,7 +93,8 @@ contains
             if (.not. found) call aim_at(work, model, work%r, corrected=.false.)
         end if
         if (.not. found .and. all_finite(work%move%x)) call filter%search(work, model, fraction, most_trials, found)
-        if (filter%trials > patient_trials) then
+        ! A shift cannot shorten a step that the equalities alone determine.
+        if (filter%trials > patient_trials .and. model%form%equalities < model%form%n) then
             work%least_shift = max(work%system%shift, first_damping)
         else
             work%least_shift = merge(work%least_shift/damping_decay, 0.0_dp, work%least_shift > last_damping)
@@ -100,7 +105,8 @@ contains
     pure real(dp) function equality_blur(work)
         type(workspace_type), intent(in) :: work
 
-        equality_blur = blur/max(1.0_dp, largest(work%point%y))
+        equality_blur = max(blur*min(1.0_dp, coarse_mesh/max(1, size(work%point%y)))**2, least_blur) &
+                        /max(1.0_dp, largest(work%point%y))
     end function equality_blur
 
     !> A bold estimate of the curvature is used only where it needs no shift.
@@ -156,6 +162,7 @@ contains
             dual = step_to_boundary(point%z, move%z, 1.0_dp)
             mean = point%mean_complementarity()
             work%r = mean*min(1.0_dp, sum((point%s + primal*move%s)*(point%z + dual*move%z))/(mean*size(point%s)))**3
+            if (is_crowded(model)) work%r = max(work%r, least_centring*mean)
             reach = min(primal, dual)
         end associate
         call work%spare%copy_variables(work%move)

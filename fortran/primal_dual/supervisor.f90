@@ -3,14 +3,14 @@
 module pysumt_supervisor
     use pysumt_course, only: course_type
     use pysumt_diagnosis, only: BLOCKED, COARSE, CORNER, FADED_OBJECTIVE, FADED_ROWS, LEAST_VIOLATION, NO_PROGRESS, &
-        NO_WAY_IN, NOISE, OVERTAKEN, PLATEAU, PROCEEDING, RAN_AWAY, SADDLE, SOLVED, STUCK, UNDEFINED_START, &
+        NO_WAY_IN, NOISE, OVERTAKEN, PLATEAU, PROCEEDING, RAN_AWAY, SADDLE, SOLVED, STUCK, TOO_FINE, UNDEFINED_START, &
         diagnosis_name, is_solved
     use pysumt_ends, only: ends_type
     use pysumt_iteration, only: iterate
     use pysumt_model, only: model_type
     use pysumt_remedies, only: ANOTHER_START, CAUTIOUS_START, CENTRAL_DIFFERENCES, CUTTING_PLANES, FRESH_CURVATURE, &
         LONG_PROBES, LOWEST_POINT, NEARBY_START, NEW_SCALES, NUDGE, RESTORATION, ROWS_RESCALED, SECOND_DIFFERENCES, &
-        WIDE_DIFFERENCES, apply, remedy_names
+        USERS_UNITS, USUAL_ACCURACY, WIDE_DIFFERENCES, apply, can_help, remedy_names
     use pysumt_workspace, only: workspace_type
     implicit none (type, external)
     private
@@ -24,6 +24,7 @@ module pysumt_supervisor
 
     !> The first rule that fits, and has a use left, is followed. docs/default-solver.md says what each is worth.
     type(rule_type), parameter :: rules(*) = [ &
+        rule_type(UNDEFINED_START, USERS_UNITS, 1, .false.), &
         rule_type(UNDEFINED_START, NEARBY_START, 3, .false.), &
         rule_type(NO_WAY_IN, NEARBY_START, 3, .false.), &
         rule_type(FADED_ROWS, ROWS_RESCALED, 100, .false.), &
@@ -32,13 +33,16 @@ module pysumt_supervisor
         rule_type(PLATEAU, LONG_PROBES, 3, .false.), &
         rule_type(BLOCKED, RESTORATION, 30, .false.), &
         rule_type(STUCK, FRESH_CURVATURE, 6, .false.), &
+        rule_type(TOO_FINE, USUAL_ACCURACY, 1, .false.), &
         rule_type(CORNER, CUTTING_PLANES, 2, .true.), &
         rule_type(SADDLE, NUDGE, 1, .true.), &
         rule_type(FADED_OBJECTIVE, NEW_SCALES, 3, .true.), &
         rule_type(OVERTAKEN, LOWEST_POINT, 1, .true.), &
         rule_type(NO_PROGRESS, SECOND_DIFFERENCES, 1, .true.), &
+        rule_type(NO_PROGRESS, USERS_UNITS, 1, .true.), &
         rule_type(NO_PROGRESS, CAUTIOUS_START, 1, .true.), &
         rule_type(NO_PROGRESS, ANOTHER_START, 5, .true.), &
+        rule_type(LEAST_VIOLATION, USERS_UNITS, 1, .true.), &
         rule_type(LEAST_VIOLATION, CAUTIOUS_START, 1, .true.), &
         rule_type(LEAST_VIOLATION, ANOTHER_START, 5, .true.)]
 
@@ -63,11 +67,11 @@ contains
         do
             if (diagnosis == PROCEEDING) diagnosis = iterate(work, course, model)
             if (model%halted()) exit
-            if (is_solved(diagnosis)) call ends%weigh(work, model, diagnosis)
-            k = first_rule(diagnosis, used)
+            call ends%weigh(work, model, diagnosis)
+            k = first_rule(diagnosis, used, work, model)
             if (k == 0 .and. any(diagnosis == [COARSE, NOISE, BLOCKED, STUCK, CORNER])) then
                 diagnosis = NO_PROGRESS
-                k = first_rule(diagnosis, used)
+                k = first_rule(diagnosis, used, work, model)
             end if
             if (k == 0) exit
             if (rules(k)%reruns) then
@@ -88,11 +92,14 @@ contains
     end subroutine supervise
 
     !> Zero if there is none.
-    pure integer function first_rule(diagnosis, used) result(k)
+    pure integer function first_rule(diagnosis, used, work, model) result(k)
         integer, intent(in) :: diagnosis, used(:)
+        type(workspace_type), intent(in) :: work
+        type(model_type), intent(in) :: model
 
         do k = 1, size(rules)
-            if (rules(k)%diagnosis == diagnosis .and. used(rules(k)%remedy) < rules(k)%uses) return
+            if (rules(k)%diagnosis /= diagnosis) cycle
+            if (used(rules(k)%remedy) < rules(k)%uses .and. can_help(rules(k)%remedy, work, model)) return
         end do
         k = 0
     end function first_rule

@@ -2,7 +2,7 @@
 module pysumt_symptoms
     use pysumt_course, only: course_type
     use pysumt_diagnosis, only: BLOCKED, COARSE, CORNER, FADED_OBJECTIVE, FADED_ROWS, GIVEN_UP, NO_PROGRESS, NOISE, &
-        OUT_OF_ITERATIONS, PLATEAU, PROCEEDING, RAN_AWAY, SADDLE, SOLVED, STUCK
+        OUT_OF_ITERATIONS, PLATEAU, PROCEEDING, RAN_AWAY, SADDLE, SOLVED, STUCK, TOO_FINE
     use pysumt_kinds, only: dp, largest
     use pysumt_model, only: model_type
     use pysumt_noisy, only: is_within_noise, noise_has_faded
@@ -12,21 +12,24 @@ module pysumt_symptoms
     use pysumt_saddle, only: may_be_saddle
     use pysumt_scaling, only: has_outgrown_rows
     use pysumt_texture, only: examine, examine_rows, gradient_holds, irregular
-    use pysumt_workspace, only: LOOSELY, STATIONARY, WITHIN_NOISE, workspace_type
+    use pysumt_workspace, only: LOOSELY, STATIONARY, WITHIN_NOISE, usual_tolerance, workspace_type
     implicit none (type, external)
     private
     public :: diagnose_point, diagnose_direction, diagnose_step, diagnose_failure, doubts
 
     integer, parameter :: slow_steps = 3  !! after each such run without a record, the looser test is tried
     real(dp), parameter :: unbounded_multiplier = 1e8_dp  !! as at a cusp, where it is tried at every step
+    integer, parameter :: few_variables = 100  !! for which it costs no more than a step does
     integer, parameter :: patience = 100  !! idle steps; a curved valley can take dozens between two records
     integer, parameter :: most_short = 8, most_tiny = 6  !! in a row; fewer often mend themselves
     integer, parameter :: most_fine = 6  !! before the functions are examined; it doubles each time they prove smooth
     integer, parameter :: most_slow = 8  !! likewise for the rows alone, whose corners can make long steps zigzag
+    integer, parameter :: most_widenings = 2  !! of steps that were fitted to the noise, and still mislead
     real(dp), parameter :: near_end = 1e-5_dp  !! an error at which forward differences may be what slows the run
     real(dp), parameter :: difference_distance = 1e-7_dp  !! forward differences cannot steer a step hardly longer
     integer, parameter :: fine_trials = 2, coarse_trials = 10  !! a search that needs more has a wrong slope
     real(dp), parameter :: far_from_feasible = 1e-2_dp  !! a violation that is to be lowered whatever else is wrong
+    real(dp), parameter :: exactly_far = 1e-5_dp  !! likewise, if no differences can be to blame
     real(dp), parameter :: far = 1e20_dp  !! no model means an x this large
     real(dp), parameter :: clear_fall = 10  !! in the scaled objective, more than its whole slope at the start
     real(dp), parameter :: far_violation = 1e-6_dp  !! relative to an x that has run away, this is feasible
@@ -34,8 +37,9 @@ module pysumt_symptoms
     real(dp), parameter :: settled_by_differences = 0.03_dp  !! more, as each further step costs n calls
     real(dp), parameter :: last_gain = 100  !! times the next, which a step gains where convergence is fast
     real(dp), parameter :: sharpest = 100  !! the most by which curvature excuses a slope, since a corner inflates it
-    real(dp), parameter :: exact_slope = 10  !! tolerances, relative to f, where the slope is exact
+    real(dp), parameter :: exact_slope = 0.1_dp  !! tolerances, relative to f, where the slope is exact
     real(dp), parameter :: lost_gain = 100  !! times the rounding of f: no search can find it
+    real(dp), parameter :: failed_gain = 3  !! times the noise: a search can miss that much by bad luck
     real(dp), parameter :: faded_scale = 1e-3_dp, faded_error = 1e3_dp  !! both far beyond what is acceptable anyway
 
 contains
@@ -50,8 +54,7 @@ contains
         diagnosis = FADED_ROWS
         if (has_outgrown_rows(model, work%point%x, work%point%g, work%point%h)) return
         passes = is_solution(errors, model, work%tolerance)
-        if (.not. passes .and. (course%tiny == 2 .or. (course%slow > 0 .and. mod(course%slow, slow_steps) == 0) &
-                                .or. (course%slow > 0 .and. largest(work%point%z) > unbounded_multiplier))) then
+        if (.not. passes .and. is_time_for_looser_test(work, course, model)) then
             passes = is_acceptable(work, model, errors, stuck=course%tiny == 2)
         end if
         if (passes) then
@@ -67,6 +70,9 @@ contains
             diagnosis = OUT_OF_ITERATIONS
         else if (work%effort(model) >= work%allowance) then
             diagnosis = GIVEN_UP
+        else if (work%tolerance < usual_tolerance .and. course%slow > slow_steps .and. errors%worst < near_end &
+                 .and. .not. is_forward(model)) then
+            diagnosis = TOO_FINE
         else if (is_forward(model) .and. course%slow >= slow_steps .and. errors%worst < near_end) then
             diagnosis = coarse_or_rough(work, course, model)
         else
@@ -88,8 +94,10 @@ contains
         gain = max(work%gain, abs(course%last_f - work%point%f)/model%scales%f)
         if (gain <= work%value_tolerance*max(1.0_dp, f)) then
             diagnosis = doubts(work, model, LOOSELY)
-        else if (work%noise > 0) then
-            if (.not. is_within_noise(work, course, model, errors%slope)) return
+        else if (work%tolerance < usual_tolerance .and. course%slow > slow_steps &
+                 .and. gain <= settled_gain*usual_tolerance*f) then
+            diagnosis = TOO_FINE
+        else if (is_within_noise(work, course, model, errors%slope)) then
             diagnosis = NOISE
             if (.not. noise_has_faded(work, model)) diagnosis = doubts(work, model, WITHIN_NOISE)
         else
@@ -110,7 +118,8 @@ contains
         diagnosis = PROCEEDING
         crawling = course%filter%trials &
                    > merge(fine_trials, coarse_trials, work%distance < difference_distance .and. is_forward(model))
-        if (.not. model%form%exact_first .and. model%precision%may_measure() &
+        if (.not. is_forward(model)) crawling = crawling .and. work%point%infeasibility() < far_from_feasible
+        if (.not. model%form%exact_first .and. model%precision%may_measure() .and. work%noise == 0 &
             .and. (is_forward(model) .and. course%failed .or. course%tiny > 1 .or. crawling)) then
             diagnosis = coarse_or_rough(work, course, model)
         else if (course%failed .or. course%short >= most_short .or. course%tiny >= most_tiny) then
@@ -140,7 +149,14 @@ contains
             diagnosis = doubts(work, model, STATIONARY)
             return
         end if
-        if (errors%scaled%violation > far_from_feasible) then
+        if (work%gain < failed_gain*work%noise .and. is_feasible(errors, model, work%tolerance) &
+            .and. .not. model%form%has_gradient) then
+            diagnosis = doubts(work, model, WITHIN_NOISE)
+            return
+        end if
+        diagnosis = TOO_FINE
+        if (work%tolerance < usual_tolerance .and. errors%scaled%violation <= usual_tolerance) return
+        if (errors%scaled%violation > merge(exactly_far, far_from_feasible, model%form%exact_first)) then
             diagnosis = examine_rows(work, model, work%move%x, work%distance)
         else
             diagnosis = examine(work, model, work%move%x, merge(0.0_dp, work%distance, course%failed), thorough=.true.)
@@ -148,12 +164,17 @@ contains
                 diagnosis = examine(work, model, irregular(model%form%n, work%iterations), &
                                     model%precision%relative_step(), thorough=.true.)
             end if
-            if (diagnosis == PROCEEDING .and. model%precision%may_measure()) then
+            if (diagnosis == PROCEEDING .and. model%precision%may_measure() .and. work%noise == 0) then
                 if (model%precision%sharpened() == 0 .or. .not. model%form%exact_first) diagnosis = COARSE
             end if
         end if
         if (diagnosis /= PROCEEDING) return
         diagnosis = otherwise
+        if (work%noise > 0 .and. .not. model%form%has_gradient .and. work%widenings < most_widenings) then
+            work%widenings = work%widenings + 1
+            diagnosis = NOISE
+            return
+        end if
         if (errors%scaled%violation > work%tolerance .or. .not. is_feasible(errors, model, work%tolerance)) then
             if (otherwise == STUCK) diagnosis = BLOCKED
         end if
@@ -187,6 +208,21 @@ contains
         end if
         diagnosis = SOLVED
     end function doubts
+
+    !> With many variables that test costs several steps, and is tried at doubling intervals.
+    pure logical function is_time_for_looser_test(work, course, model) result(is_time)
+        type(workspace_type), intent(in) :: work
+        type(course_type), intent(in) :: course
+        type(model_type), intent(in) :: model
+
+        is_time = course%slow > 0 .and. mod(course%slow, slow_steps) == 0
+        if (model%form%n > few_variables) then
+            is_time = is_time .and. course%slow > slow_steps .and. popcnt(course%slow/slow_steps) == 1
+        else if (course%slow > 0 .and. .not. is_time) then
+            is_time = largest(work%point%z) > unbounded_multiplier
+        end if
+        is_time = is_time .or. course%tiny == 2
+    end function is_time_for_looser_test
 
     integer function coarse_or_rough(work, course, model) result(diagnosis)
         type(workspace_type), intent(inout) :: work

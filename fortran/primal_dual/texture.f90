@@ -221,6 +221,9 @@ contains
         real(dp) :: miss, curvature
 
         associate (point => work%point, trial => work%trial)
+            ! The rounding of a large constant can cancel by luck, but its size is known.
+            holds = sqrt(epsilon(level))*abs(point%f) <= check_error*max(1.0_dp, level)
+            if (.not. holds) return
             call axis_steps(model, point%x, check_step, steps)
             along = steps*irregular(size(steps), 1)
             where (point%x + along <= model%form%lower .or. point%x + along >= model%form%upper) along = -along
@@ -240,10 +243,8 @@ contains
             image = 0
             call work%curvature%add_product(along, image)
             curvature = dot_product(along, image)/2
-            ! Rounding in the differences can cancel by luck, so its known size is added.
-            miss = abs(miss) + sqrt(epsilon(miss))*abs(point%f)*check_step
-            holds = miss <= check_error*check_step*level &
-                    + min(curvature_margin*abs(curvature), check_step*max(level, abs(point%f)))
+            holds = abs(miss) <= check_error*check_step*level &
+                    + min(curvature_margin*abs(curvature), check_step*max(level, min(1.0_dp, abs(point%f))))
         end associate
     end function gradient_holds
 

@@ -9,12 +9,13 @@ module pysumt_workspace
     use pysumt_newton_system, only: newton_system_type
     implicit none (type, external)
     private
-    public :: workspace_type, negligible_violation
+    public :: workspace_type, negligible_violation, usual_tolerance
     public :: STATIONARY, AT_CORNER, WITHIN_NOISE, LOOSELY
 
     !> The grounds on which a point passed as a solution. The last means one of the user's looser tolerances.
     integer, parameter :: STATIONARY = 0, AT_CORNER = 1, WITHIN_NOISE = 2, LOOSELY = 3
 
+    real(dp), parameter :: usual_tolerance = 1e-8_dp  !! half the digits, as many as x can have where f is smooth
     real(dp), parameter :: negligible_violation = 10  !! tolerances: below this, points are compared by f alone
     real(dp), parameter :: price_of_calls = 4  !! iterations that the calls of one differenced gradient count as
 
@@ -33,10 +34,13 @@ module pysumt_workspace
         real(dp) :: noise = 0  !! of the objective, in the user's units, once it has been found to matter
         real(dp) :: noisy_f = 0  !! the objective where that was measured
         real(dp) :: gain = infinity  !! in the objective, that the last model of it still promised; in the user's units
+        integer :: widenings = 0  !! how often differences have misled though they were fitted to the noise
         integer :: grounds = STATIONARY
         integer :: iterations = 0, max_iterations = 0, reported = -1
         integer :: allowance = huge(1)  !! the `effort` at which the remedies' budget is spent
         logical :: warm = .false.
+        logical :: trusts_tiny_start = .true.  !! to show the size of its variable
+        logical :: relaxed = .false.  !! whether the user's tolerance proved finer than the functions allow
         logical :: seeks_corners = .true.  !! false once their remedy has shown that it cannot help
         logical :: probed = .false.  !! whether long steps have been tried on a level objective
         !> In the user's units: x as it was given, the first iterate, and the units that the former suggested.
