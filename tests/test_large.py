@@ -174,7 +174,7 @@ def test_python_holds_no_dense_matrix():
 
 
 @pytest.mark.parametrize("n", [45, 150, 1500])
-@pytest.mark.parametrize("how", ["hessp", "operator"])
+@pytest.mark.parametrize("how", ["hessp", "operator", "hessp, and none for the rows"])
 def test_a_hessian_known_by_products_takes_fewer_than_n_for_a_step(n, how):
     problem = planted(10, n)
     arguments, products = problem.arguments, []
@@ -184,7 +184,9 @@ def test_a_hessian_known_by_products_takes_fewer_than_n_for_a_step(n, how):
         products.append(1)
         return hess(x) @ vector
 
-    if how == "hessp":
+    if how.endswith("rows"):
+        arguments["constraints"][1].hess = None
+    if how.startswith("hessp"):
         arguments["hessp"] = hessp
     else:
         arguments["hess"] = lambda x: sparse.linalg.LinearOperator((n, n), lambda v: hessp(x, v), dtype=float)
@@ -279,3 +281,17 @@ def test_a_dense_ill_conditioned_quadratic_is_not_left_to_limited_memory(on_a_pl
     )
     assert result.success and result.x == pytest.approx(x, abs=1e-5)
     assert result.njev < 5 * n
+
+
+def test_a_separable_objective_is_recognised_from_a_few_gradients():
+    """The greatest entropy on a simplex with linear costs is a softmax."""
+    costs = np.random.default_rng(0).normal(size=4000)
+    result = pysumt.minimize(
+        lambda x: (x @ (np.log(x) + costs), np.log(x) + costs + 1),
+        np.full(4000, 1 / 4000),
+        jac=True,
+        bounds=Bounds(0, np.inf),
+        constraints=LinearConstraint(np.ones(4000), 1, 1),
+    )
+    assert result.success and result.x == pytest.approx(softmax(-costs), rel=1e-4)
+    assert result.nfev < 64

@@ -215,7 +215,7 @@ contains
 
     !> Adds what `add_product` misses by letting the estimate stand in for the user's products.
     subroutine add_operator_error(self, model, vector, total)
-        class(curvature_type), intent(in) :: self
+        class(curvature_type), intent(inout) :: self
         type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: vector(:)
         real(dp), intent(inout), contiguous :: total(:)

@@ -62,6 +62,12 @@ contains
         share = count(survey%changed /= survey%base)/real(n, dp)
         found = share <= hopeless
         if (.not. found) return
+        if (is_separable()) then
+            pattern%starts = [(j, j=1, n + 1)]
+            pattern%columns = [(j, j=1, n)]
+            full = .false.
+            return
+        end if
         do while (survey%bits > few_bits .and. 2*share <= crowded)
             survey%bits = survey%bits - 1
             share = 2*share
@@ -86,6 +92,22 @@ contains
 
     contains
 
+        !> Any two indices differ in some bit. So if no entry feels the variables that differ from it in one, each
+        !> depends on its own alone, as in many a model. That takes only a gradient for each bit.
+        logical function is_separable()
+            logical :: moved(n)
+            integer :: bit, i
+
+            moved = [(class_of(survey, i, 1) == 0, i=1, n)]
+            is_separable = all(moved .or. survey%changed == survey%base)
+            do bit = 0, bit_size(n) - leadz(n - 1) - 1
+                if (.not. is_separable) return
+                moved = [(btest(i, bit), i=0, n - 1)]
+                is_separable = has_moved(moved)
+                if (is_separable) is_separable = all(moved .or. survey%changed == survey%base)
+            end do
+        end function is_separable
+
         subroutine run_round()
             integer :: class, classes
 
@@ -101,18 +123,23 @@ contains
 
         logical function probed(round, class)
             integer, intent(in) :: round, class
-            real(dp) :: point(n)
-            integer :: attempt, i
+            integer :: i
+
+            probed = has_moved([(class_of(survey, i, round) == class, i=1, n)])
+        end function probed
+
+        !> Whether the gradient was found with the marked variables moved.
+        logical function has_moved(marked)
+            logical, intent(in) :: marked(:)
+            integer :: attempt
 
             do attempt = 0, shortenings
-                do i = 1, n
-                    point(i) = survey%centre(i) + merge(survey%steps(i), 0.0_dp, class_of(survey, i, round) == class)
-                end do
-                probed = sample_gradient(model, point, f_weight, weights, survey%changed)
-                if (probed .or. model%halted()) return
+                has_moved = sample_gradient(model, survey%centre + merge(survey%steps, 0.0_dp, marked), f_weight, &
+                                            weights, survey%changed)
+                if (has_moved .or. model%halted()) return
                 survey%steps(:) = survey%steps/8
             end do
-        end function probed
+        end function has_moved
 
     end subroutine find_pattern
 

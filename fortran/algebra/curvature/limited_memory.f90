@@ -5,12 +5,12 @@
 !> where U holds D times each step, and the change in the gradient over it. The diagonal D learns each variable's own
 !> scale. Storage and products are linear in n.
 module pysumt_limited_memory
-    use pysumt_secant_pairs, only: update_diagonal
     use pysumt_curvature_part, only: estimate_type
     use pysumt_kinds, only: dp
     use pysumt_lapack, only: dgemm
     use pysumt_model, only: model_type
     use pysumt_products, only: add_columns, column_products
+    use pysumt_secant_pairs, only: update_diagonal
     use pysumt_status, only: OUT_OF_MEMORY
     use pysumt_symmetric, only: factor_symmetric, solve_symmetric
     implicit none (type, external)

@@ -3,9 +3,9 @@ module pysumt_sparse_given
     use pysumt_compressed, only: compressed_type
     use pysumt_given_part, only: given_type
     use pysumt_growing, only: growing_type
-    use pysumt_hessian, only: user_weights
+    use pysumt_hessian, only: gradient_step, sample_gradient, user_weights
     use pysumt_hessian_differences, only: hessian_differences_type
-    use pysumt_kinds, only: dp, all_finite
+    use pysumt_kinds, only: dp, all_finite, largest, not_a_number
     use pysumt_model, only: model_type
     use pysumt_status, only: OUT_OF_MEMORY
     implicit none (type, external)
@@ -18,6 +18,9 @@ module pysumt_sparse_given
         logical, allocatable :: by_products(:)
         type(hessian_differences_type) :: differences  !! for the parts that the user did not give
         real(dp), allocatable, private :: product_weights(:)  !! of each part in the last `evaluate`, if by products
+        !> For products with the missing parts: the point, their weights, and their gradient once it is needed.
+        real(dp), allocatable, private :: x(:), missing_rows(:), base(:)
+        real(dp), private :: missing_f = 0
         integer, allocatable, private :: places(:)
         type(compressed_type), private :: answer
     contains
@@ -63,6 +66,12 @@ contains
                 weights(block%first:block%last) = 0
             end associate
         end do
+        if (any(self%by_products) .and. .not. model%form%exact_second) then
+            self%x = x
+            self%missing_rows = weights
+            self%missing_f = merge(0.0_dp, f_weight, model%form%has_hessian)
+            if (allocated(self%base)) deallocate (self%base)
+        end if
         if (model%scales%has_units) call convert(self%upper%matrix, model%scales%x)
         if (defined .and. differenced .and. .not. model%form%exact_second) then
             call self%differences%add(model, x, merge(0.0_dp, f_weight, model%form%has_hessian), weights, self%upper, &
@@ -105,9 +114,10 @@ contains
         end do
     end subroutine convert
 
-    !> Adds the product with the parts that are not in the matrix, at the cost of a call for each.
+    !> Adds the product with the parts that are not in the matrix, at the cost of a call for each. Those that the
+    !> user did not give are differenced along the vector.
     subroutine add_operator_product(self, model, vector, total)
-        class(sparse_given_type), intent(in) :: self
+        class(sparse_given_type), intent(inout) :: self
         type(model_type), intent(inout) :: model
         real(dp), intent(in), contiguous :: vector(:)
         real(dp), intent(inout), contiguous :: total(:)
@@ -121,7 +131,38 @@ contains
             call model%calls%hessian_product(which, full, image)
             total = total + self%product_weights(which)*model%scales%x*image(model%form%free)
         end do
+        if (.not. model%form%exact_second) call add_differenced_product(self, model, vector, total)
     end subroutine add_operator_product
+
+    !> The total becomes NaN if neither side of the point is inside.
+    subroutine add_differenced_product(self, model, vector, total)
+        type(sparse_given_type), intent(inout) :: self
+        type(model_type), intent(inout) :: model
+        real(dp), intent(in), contiguous :: vector(:)
+        real(dp), intent(inout), contiguous :: total(:)
+        real(dp) :: changed(size(vector)), step
+        logical :: found, failed
+        integer :: side
+
+        step = largest(vector/max(1.0_dp, abs(self%x)))
+        if (step == 0) return
+        step = gradient_step(model)/step
+        call model%jacobian%save(failed)
+        found = .not. failed
+        if (found .and. .not. allocated(self%base)) then
+            found = sample_gradient(model, self%x, self%missing_f, self%missing_rows, changed)
+            if (found) self%base = changed
+        end if
+        do side = 1, merge(2, 0, found)
+            step = -step
+            found = sample_gradient(model, self%x + step*vector, self%missing_f, self%missing_rows, changed)
+            if (found) exit
+        end do
+        if (found) total = total + (changed - self%base)/step
+        if (.not. found) total = not_a_number
+        if (.not. failed) call model%jacobian%restore(failed)
+        if (failed) call model%calls%halt(OUT_OF_MEMORY)
+    end subroutine add_differenced_product
 
     subroutine add_product(self, vector, total)
         class(sparse_given_type), intent(in) :: self

@@ -137,7 +137,9 @@ contains
         call substitute(self, model, self%a, self%b, self%c, move)
         if (refined .and. self%needs_refinement) call refine(self, model, curvature, move)
         if (.not. (refined .and. curvature%with_given .and. curvature%with_estimate)) return
-        if (model%form%exact_second .and. curvature%has_operator()) call follow_products(self, model, curvature, move)
+        if (model%form%exact_first .or. model%form%exact_second) then
+            if (curvature%has_operator()) call follow_products(self, model, curvature, move)
+        end if
     end subroutine solve
 
     subroutine refine(self, model, curvature, move)
@@ -166,7 +168,7 @@ contains
     subroutine follow_products(self, model, curvature, move)
         class(newton_system_type), intent(inout) :: self
         type(model_type), intent(inout) :: model
-        type(curvature_type), intent(in) :: curvature
+        type(curvature_type), intent(inout) :: curvature
         type(move_type), intent(inout) :: move
         real(dp), parameter :: enough = 1e-3_dp  !! fall in the squared residual, for a step of about two good digits
         integer, parameter :: most_products = 250  !! after which a new point is worth more than a better step
