@@ -24,15 +24,17 @@ contains
         real(dp) :: total, factor
         integer :: j, entry, sweep
 
-        !GCC$ novector
-        do entry = 1, size(values)
-            values(entry) = given(source(entry))
-        end do
         scales = 1
         sums = 0
         usable = .false.
         do sweep = 1, 2
             do j = 1, size(scales)
+                if (sweep == 1) then
+                    !GCC$ novector
+                    do entry = starts(j), starts(j + 1) - 1
+                        values(entry) = given(source(entry))
+                    end do
+                end if
                 total = sums(j)
                 sums(j) = 0
                 !GCC$ novector

@@ -16,7 +16,7 @@ module pysumt_sparse_jacobian
         integer, allocatable :: places(:)  !! of the user's variables among the free ones
         type(compressed_type) :: saved
     contains
-        procedure :: start, take_rows
+        procedure :: start, take_rows, spread_by_columns
         procedure :: multiply, add_row, add_rows, add_outer_products, get_row, row_entries, row_norm, column_norms
         procedure :: entry_count, is_finite, scale_columns, scale_rows, set_rows, set_entries, save, restore
     end type sparse_jacobian_type
@@ -53,6 +53,22 @@ contains
             end do
         end associate
     end subroutine take_rows
+
+    !> Writes each entry at its column's `next` place, which then advances. `same` is made false by any change.
+    pure subroutine spread_by_columns(self, next, values, same)
+        class(sparse_jacobian_type), intent(in) :: self
+        integer, intent(inout), contiguous :: next(:)
+        real(dp), intent(inout), contiguous :: values(:)
+        logical, intent(inout) :: same
+        integer :: k, j
+
+        do k = 1, self%rows%matrix%entry_count()
+            j = self%rows%matrix%columns(k)
+            if (same) same = values(next(j)) == self%rows%matrix%values(k)
+            values(next(j)) = self%rows%matrix%values(k)
+            next(j) = next(j) + 1
+        end do
+    end subroutine spread_by_columns
 
     subroutine replace(rows, first, source, column_places, failed)
         type(growing_type), intent(inout) :: rows

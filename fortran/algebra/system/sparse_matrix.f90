@@ -6,6 +6,7 @@ module pysumt_sparse_matrix
     use pysumt_ldl, only: LDL_DONE, LDL_NO_MEMORY, ldl_type
     use pysumt_model, only: model_type
     use pysumt_model_watcher, only: model_watcher_type
+    use pysumt_sparse_jacobian, only: sparse_jacobian_type
     use pysumt_status, only: OUT_OF_MEMORY
     implicit none (type, external)
     private
@@ -25,6 +26,7 @@ module pysumt_sparse_matrix
         real(dp), allocatable :: values(:)
         type(ldl_type) :: ldl
         real(dp) :: planned_entries = -1, claimed = 0
+        integer :: negative = -1  !! of the factors, or -1 if they do not belong to the values
         logical :: trusted = .false.  !! whether these factors have solved a system accurately without refinement
     contains
         procedure, non_overridable :: plan, flops, fill, factor, solve, solve_many
@@ -46,11 +48,13 @@ contains
         call reclaim(self, model, entry_numbers*entries, "its sparse Newton system")
         if (entries >= huge(1)) call model%calls%halt(OUT_OF_MEMORY)
         if (model%halted()) return
+        self%negative = -1
         if (allocated(self%starts)) deallocate (self%starts, self%rows, self%values)
         allocate (self%starts(model%form%n + model%form%rows + 1), self%rows(nint(entries)), &
                   self%values(nint(entries)), stat=failure)
         status = LDL_NO_MEMORY
         if (failure == 0) then
+            self%values(:) = 0
             call lay_out(self, model, hessian)
             watcher%model => model
             call self%ldl%analyse(self%starts, self%rows, model%form%n, watcher, status)
@@ -116,28 +120,46 @@ contains
         logical, intent(in) :: used
         integer :: next(model%form%n), columns(model%form%n), i, j, k, entries
         real(dp) :: slopes(model%form%n)
+        logical :: same
 
         call self%plan(model, hessian)
         if (model%halted()) return
         call reclaim(self, model, entry_numbers*self%planned_entries + self%ldl%predicted_bytes()/8, &
                      "the fill of its sparse factors")
+        same = .true.
         do j = 1, model%form%n
             next(j) = self%starts(j) + 1
             do k = hessian%starts(j) + 1, hessian%starts(j + 1) - 1
-                self%values(next(j)) = merge(hessian%values(k), 0.0_dp, used)
+                call put(merge(hessian%values(k), 0.0_dp, used), self%values(next(j)), same)
                 next(j) = next(j) + 1
             end do
         end do
-        do i = 1, model%form%rows
-            call model%jacobian%row_entries(i, columns, slopes, entries)
-            do k = 1, entries
-                self%values(next(columns(k))) = slopes(k)
-                next(columns(k)) = next(columns(k)) + 1
+        select type (jacobian => model%jacobian)
+        type is (sparse_jacobian_type)
+            call jacobian%spread_by_columns(next, self%values, same)
+        class default
+            do i = 1, model%form%rows
+                call jacobian%row_entries(i, columns, slopes, entries)
+                do k = 1, entries
+                    call put(slopes(k), self%values(next(columns(k))), same)
+                    next(columns(k)) = next(columns(k)) + 1
+                end do
             end do
-        end do
+        end select
+        if (.not. same) self%negative = -1
     end subroutine fill
 
+    pure subroutine put(value, place, same)
+        real(dp), intent(in) :: value
+        real(dp), intent(inout) :: place
+        logical, intent(inout) :: same  !! made false if that changes it
+
+        same = same .and. place == value
+        place = value
+    end subroutine put
+
     !> Factors with W's diagonal plus a shift, and -E. `negative` counts eigenvalues, or is -1 if it is singular.
+    !> The factors are kept if no entry has changed, as when an active set is confirmed.
     subroutine factor(self, model, diagonal, shift, e, negative)
         class(sparse_matrix_type), intent(inout) :: self
         type(model_type), intent(inout) :: model
@@ -145,25 +167,29 @@ contains
         real(dp), intent(in) :: shift
         integer, intent(out) :: negative
         integer :: j
+        logical :: same
 
+        same = self%negative >= 0
         do j = 1, size(diagonal)
-            self%values(self%starts(j)) = diagonal(j) + shift
+            call put(diagonal(j) + shift, self%values(self%starts(j)), same)
         end do
-        self%values(self%starts(size(diagonal) + 1):) = -e
-        call refactor(self, model, negative)
+        do j = 1, size(e)
+            call put(-e(j), self%values(self%starts(size(diagonal) + j)), same)
+        end do
+        if (.not. same) call refactor(self, model)
+        negative = self%negative
     end subroutine factor
 
-    subroutine refactor(self, model, negative)
+    subroutine refactor(self, model)
         type(sparse_matrix_type), intent(inout) :: self
         type(model_type), intent(inout), target :: model
-        integer, intent(out) :: negative
         type(model_watcher_type) :: watcher
         real(dp) :: room
         integer :: status
 
         watcher%model => model
         room = model%memory%numbers_left()
-        call self%ldl%factor(self%values, 8*room + self%ldl%predicted_bytes(), watcher, negative, status)
+        call self%ldl%factor(self%values, 8*room + self%ldl%predicted_bytes(), watcher, self%negative, status)
         self%trusted = .false.
         if (status /= LDL_NO_MEMORY) return
         if (room < huge(room)) call model%claim(2*room + 1, "the pivots that its factorization had to delay")
@@ -177,7 +203,7 @@ contains
         real(dp), intent(inout), contiguous :: right(:)
         real(dp), allocatable :: given(:), residual(:)
         real(dp) :: error, before
-        integer :: pass, negative
+        integer :: pass
 
         if (self%trusted) then
             call self%ldl%solve(right)
@@ -198,9 +224,9 @@ contains
             end do
             if (error <= unusable .or. .not. largest(given) < huge(error)) return
             if (.not. self%ldl%tighten()) return
-            call refactor(self, model, negative)
+            call refactor(self, model)
             right = given
-            if (negative < 0) then
+            if (self%negative < 0) then
                 right = not_a_number
                 return
             end if
