@@ -6,6 +6,7 @@
 module pysumt_finish
     use pysumt_amounts, only: are_small, refine_amounts
     use pysumt_derivatives, only: take_derivatives
+    use pysumt_diagnosis, only: NO_PROGRESS
     use pysumt_kinds, only: dp, all_finite, is_finite, largest
     use pysumt_model, only: model_type
     use pysumt_optimality, only: errors_type, measure, relative_violation
@@ -30,9 +31,10 @@ module pysumt_finish
 contains
 
     !> `inner` is the last point at which derivatives may be taken.
-    subroutine finish(work, model, active, inner)
+    subroutine finish(work, model, diagnosis, active, inner)
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(inout) :: model
+        integer, intent(inout) :: diagnosis  !! SOLVED, unless the objective proves to fall without end towards a bound
         logical, intent(out) :: active(:)
         real(dp), intent(out) :: inner(:)
         type(errors_type) :: errors
@@ -78,12 +80,35 @@ contains
                 where (.not. active) point%z = 0
                 call point%update_residual(model)
                 if (done .and. any(active)) call land(work, model, landing, errors)
+                if (work%grounds /= STATIONARY .or. model%form%has_gradient) return
+                if (still_falls(work, model, suspects .and. .not. soft(:bounds), errors)) diagnosis = NO_PROGRESS
             else
                 point%z(:) = 0
                 call point%update_residual(model)
             end if
         end associate
     end subroutine finish
+
+    !> Whether the objective is clearly lower half way to the marked bounds, as log(x) is however near it has come.
+    !> A difference step that is longer than the way there cannot see that.
+    logical function still_falls(work, model, marked, errors)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        logical, intent(in) :: marked(:)
+        type(errors_type), intent(in) :: errors
+        real(dp) :: probe(model%form%n)
+        integer :: k
+
+        probe = work%point%x
+        do k = 1, size(marked)
+            if (.not. (marked(k) .and. work%point%g(k) < probe_distance)) cycle
+            probe(model%form%source(k)) = (probe(model%form%source(k)) + model%form%limit(k))/2
+        end do
+        still_falls = any(probe /= work%point%x) .and. all(work%point%g(:size(marked)) > 0)
+        if (still_falls) then
+            still_falls = objective_inside(work, model, probe) < work%point%f - sqrt(work%tolerance)*errors%level
+        end if
+    end function still_falls
 
     pure logical function is_doubtful(work, errors, soft)
         type(workspace_type), intent(in) :: work

@@ -13,7 +13,7 @@ module pysumt_near_start
     real(dp), parameter :: near = 1e-2_dp  !! in a scaled constraint: the start may have been meant to meet it
     real(dp), parameter :: near_level = 0.05_dp  !! the largest slope left on the active set; a scaled start has 1 to 10
     real(dp), parameter :: back_push = 1e-7_dp  !! off the bounds: near enough to end from, at the next step
-    real(dp), parameter :: r_per_square = 0.01_dp  !! of the slope that is left, whose square is about what can be gained
+    real(dp), parameter :: r_per_square = 0.01_dp  !! of the slope that is left, which is about what can be gained
     real(dp), parameter :: least_r = 1e-12_dp  !! the iteration raises it to suit the tolerance
     real(dp), parameter :: arrived = 1e-6_dp  !! a slope that needs no step along a wall
     real(dp), parameter :: wall_push = 1e-4_dp  !! otherwise room for steps as long as the root of this

@@ -89,7 +89,8 @@ contains
             if (least < 0) return
             diagnosis = SOLVED
             if (rises .or. any(work%felt)) return
-            if (model%form%rows == 0 .or. abs(point%f) > modest*model%scales%f) diagnosis = PLATEAU
+            if (model%form%rows == 0 .and. .not. model%form%has_gradient) diagnosis = PLATEAU
+            if (abs(point%f) > modest*model%scales%f) diagnosis = PLATEAU
         end associate
     end function probe_plateau
 

@@ -62,7 +62,7 @@ contains
         call supervise(work, model, diagnosis, result%remedies)
         if (diagnosis == SOLVED .and. .not. model%halted()) then
             allocate (result%g_active(model%form%inequalities), result%inner_x(size(x)))
-            call finish(work, model, result%g_active, result%inner_x)
+            call finish(work, model, diagnosis, result%g_active, result%inner_x)
         end if
         call conclude(work, model, diagnosis, x, result)
     end subroutine solve

@@ -283,7 +283,7 @@ contains
         call take_derivatives(model, work%point%x, defined, work%trial%gradient)
         if (defined) work%point%gradient(:) = work%trial%gradient
         call work%point%update_residual(model)
-        if (model%precision%noise() > spoiling_noise) call work%curvature%reset(1.0_dp)
+        if (model%precision%noise()*max(1.0_dp, abs(work%point%f)) > spoiling_noise) call work%curvature%reset(1.0_dp)
         work%least_shift = 0
         call course%filter%clear()
     end subroutine sharpen
