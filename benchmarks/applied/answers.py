@@ -78,7 +78,7 @@ def fitted(residuals: Function, truth: Any) -> Array:
 def agreed(fun: Function, near: Any, bounds: Any = None) -> Array:
     """Nelder-Mead and L-BFGS-B with central differences, in well-scaled variables, must reach the same value."""
     near = np.asarray(near, float)
-    box = bounds and [sorted((lo / u, hi / u)) for (lo, hi), u in zip(bounds, near, strict=False)]
+    box = bounds and [sorted((lo / u, hi / u)) for (lo, hi), u in zip(bounds, near, strict=True)]
     one = np.ones(len(near))
     a = so.minimize(
         lambda z: fun(z * near),

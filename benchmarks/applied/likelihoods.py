@@ -50,7 +50,7 @@ def garch_wall(seed: int = 13, wall: float = 10000000000.0, x0: tuple[float, ...
 
 
 @case("egarch", "EGARCH with a mean, whose likelihood has a kink at each return", tol=1e-2)
-def egarch(seed: int = 50, days: int = 400) -> Model:
+def egarch(seed: int = 50, days: int = 1000) -> Model:
     rng = np.random.default_rng(seed)
     r, v = [], 0.0
     for z in rng.normal(size=days):
@@ -72,7 +72,7 @@ def egarch(seed: int = 50, days: int = 400) -> Model:
         )
         return lambda x: max(0, fun(x) - best.fun)
 
-    return dict(fun=fun, x0=[0.0, 0.0, 0.1, 0.0, 0.9], bounds=[(-1, 1), (-1, 1), (-1, 1), (-1, 1), (0, 0.999)]), answer
+    return dict(fun=fun, x0=[0.0, 0.0, 0.1, 0.0, 0.9], bounds=[(-1, 1), (-1, 1), (0, 1), (-1, 1), (0, 0.999)]), answer
 
 
 @case("holt_winters", "seasonal smoothing, with the first states as variables", tol=1e-3)
@@ -99,24 +99,14 @@ def holt_winters(seed: int = 51, period: int = 4, loss: str = "square") -> Model
     x0 = np.r_[0.5, 0.1, 0.1, np.mean(y[:period]), 1.0, y[:period] / np.mean(y[:period])]
     box = [(0, 1)] * 3 + [(1, None), (None, None)] + [(0.1, None)] * period
 
-    def answer() -> Error:
-        x = x0
-        for method in ("L-BFGS-B", "SLSQP", "Nelder-Mead", "Nelder-Mead"):
-            x = min(
-                x,
-                so.minimize(
-                    lambda z: fun(z * x0) / fun(x0),
-                    x / x0,
-                    method=method,
-                    tol=1e-12,
-                    bounds=[(lo and lo / u, hi and hi / u) for (lo, hi), u in zip(box, x0, strict=False)],
-                ).x
-                * x0,
-                key=fun,
-            )
-        return lambda found: max(0, fun(found) / fun(x) - 1)
+    def error(found: Array) -> float:
+        """There are several minima, so this is what SciPy can still gain from the point."""
+        scaled = [(low and low / unit, high and high / unit) for (low, high), unit in zip(box, x0, strict=True)]
+        share = lambda z: fun(z * x0) / fun(found)
+        polish = lambda method: so.minimize(share, found / x0, method=method, bounds=scaled, tol=1e-10).fun
+        return 1 - min(1, polish("L-BFGS-B"), polish("SLSQP"))
 
-    return dict(fun=fun, x0=x0, bounds=box), answer
+    return dict(fun=fun, x0=x0, bounds=box), lambda: error
 
 
 @case("gamma_inf", "gamma likelihood that is inf for a parameter <= 0")

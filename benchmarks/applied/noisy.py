@@ -60,7 +60,7 @@ def inner_solve(n: int = 4, seed: int = 52, accuracy: float = 1e-05) -> Model:
     root = lambda v: so.bisect(lambda u: u**3 + u - v, -20, 20, xtol=accuracy)
     return (
         dict(
-            fun=lambda x: 1 + sum((root(v) - t) ** 2 for v, t in zip(x, target, strict=False)),
+            fun=lambda x: 1 + sum((root(v) - t) ** 2 for v, t in zip(x, target, strict=True)),
             x0=np.ones(n),
             bounds=[(0, 20)] * n,
         ),

@@ -67,7 +67,7 @@ def softmax(n: int = 8, seed: int = 54, spread: float = 20.0, gradient: bool = F
     cost = np.random.default_rng(seed).permutation(np.linspace(0, spread, n))
     return (
         dict(
-            fun=lambda w: sum(v * (c + math.log(v)) for v, c in zip(w, cost, strict=False)),
+            fun=lambda w: sum(v * (c + math.log(v)) for v, c in zip(w, cost, strict=True)),
             x0=np.full(n, 1 / n),
             bounds=[(0, 1)] * n,
             jac=(lambda w: cost + np.log(w) + 1) if gradient else None,
@@ -91,7 +91,7 @@ def tabulated(n: int = 5, seed: int = 44) -> Model:
     rng = np.random.default_rng(seed)
     knots, slopes = np.linspace(0, 200, 6), np.sort(rng.uniform(15, 70, (n, 5)))
     tables = np.c_[np.zeros(n), 40 * slopes.cumsum(1)]
-    fun = lambda p: sum(np.interp(v, knots, table) for v, table in zip(p, tables, strict=False))
+    fun = lambda p: sum(np.interp(v, knots, table) for v, table in zip(p, tables, strict=True))
     demand = 107.0 * n
     return (
         dict(fun=fun, x0=np.full(n, 100.0), bounds=[(0, 200)] * n, constraints=[eq(lambda p: p.sum() - demand)]),

@@ -1,32 +1,24 @@
 !> Takes a solution from just inside its active constraints to the exact answer.
 !>
-!> The Newton system, with d tiny for the active inequalities and huge for the others, gives the step for r = 0 and the
-!> multipliers. A bound whose multiplier is clearly positive, and stays so on the way, is then landed on exactly.
+!> A bound whose multiplier is clearly positive, and stays so on the way, is landed on exactly.
 !> That is the only call on a bound, and no derivative is taken there. If it fails, the inner point stands.
 module pysumt_finish
+    use pysumt_active_set, only: blurred, clearances, close_in, doubtful, is_no_worse, place, solve_on_active_set
     use pysumt_amounts, only: are_small, refine_amounts
-    use pysumt_derivatives, only: take_derivatives
     use pysumt_diagnosis, only: NO_PROGRESS
-    use pysumt_kinds, only: dp, all_finite, is_finite, largest
+    use pysumt_kinds, only: dp, largest
     use pysumt_model, only: model_type
-    use pysumt_optimality, only: errors_type, measure, relative_violation
-    use pysumt_step, only: equality_blur, factor_with_estimate, limp, steady_change, stiff
+    use pysumt_optimality, only: errors_type, measure
+    use pysumt_step, only: steady_change
     use pysumt_texture, only: objective_inside
     use pysumt_workspace, only: AT_CORNER, STATIONARY, workspace_type
     implicit none (type, external)
     private
     public :: finish
 
-    integer, parameter :: most_guesses = 5  !! of the active set; from a solution, the second is nearly always right
-    real(dp), parameter :: doubtful = 1e-6_dp  !! if both s and z exceed this, the barrier has moved x by more than that
-    integer, parameter :: most_rounds = 6  !! of Newton's method on the active set, each of which takes a gradient
     real(dp), parameter :: clear_multiplier = 10  !! times the error of the gradient
-    real(dp), parameter :: wrong_sign = 0.02_dp  !! of its last value: less is the error of a step towards zero
     real(dp), parameter :: most_of_the_way = 0.99_dp  !! to the bound, if there is no room to look the other way
     real(dp), parameter :: probe_distance = 3e-7_dp, probe_factor = 10  !! of x, and times s: unlike any difference step
-    real(dp), parameter :: kept_slack = 1e-4_dp  !! of its last slack, by which an active constraint is still cleared
-    real(dp), parameter :: least_slack = 1e-13_dp  !! in a scaled row, so that the user's own sum is inside too
-    real(dp), parameter :: blurred = 10  !! times the rounding: a smaller rise in f is none
 
 contains
 
@@ -38,56 +30,79 @@ contains
         logical, intent(out) :: active(:)
         real(dp), intent(out) :: inner(:)
         type(errors_type) :: errors
-        logical :: soft(size(active)), landing(model%form%last_bound), done, suspects(model%form%last_bound)
+
+        inner = work%point%x
+        if (size(active) == 0) return
+        errors = measure(model, work%point, work%tolerance)
+        if (work%grounds == AT_CORNER) then
+            call finish_at_corner(work, model, errors, active, inner)
+        else
+            call finish_smoothly(work, model, errors, diagnosis, active, inner)
+        end if
+    end subroutine finish
+
+    subroutine finish_smoothly(work, model, errors, diagnosis, active, inner)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        type(errors_type), intent(in) :: errors
+        integer, intent(inout) :: diagnosis
+        logical, intent(out) :: active(:)
+        real(dp), intent(inout) :: inner(:)
+        logical, dimension(model%form%last_bound) :: landing, suspects
+        logical :: soft(size(active)), done
 
         associate (point => work%point, bounds => model%form%last_bound)
-            inner = point%x
-            if (size(active) == 0) return
-            errors = measure(model, point, work%tolerance)
             active = point%z > errors%level*point%s .or. (point%z > 0 .and. point%g <= work%tolerance)
-            soft = .false.
-            if (work%grounds == AT_CORNER) then
-                active = point%z > 0
-                work%spare%z(:) = point%z
-                landing = active(:bounds) .and. point%g(:bounds) <= work%tolerance
-                soft(:bounds) = landing
-                if (any(landing)) call keep_steady(work, model, soft(:bounds))
-                soft(:bounds) = are_small(work, model) .and. .not. soft(:bounds)
-                if (any(soft)) call refine_amounts(work, model, soft(:bounds), errors%level)
-                active = active .and. .not. soft
-                inner = point%x
-                work%move%x(:) = 0
-                call land(work, model, landing .and. active(:bounds), errors)
-                return
-            end if
             suspects = are_small(work, model)
-            if (any(active) .or. any(suspects) .or. is_doubtful(work, errors, soft)) then
-                call find_landing(work, model, errors, soft, active, landing, done, last=.false.)
-                if (work%grounds == STATIONARY) then
-                    if (any(landing .and. .not. work%steady)) call keep_steady(work, model, landing)
-                    soft(:bounds) = suspects .and. .not. landing
-                    if (any(soft)) call refine_amounts(work, model, soft(:bounds), errors%level)
-                    if (any(soft) .or. is_doubtful(work, errors, soft)) call close_in(work, model, errors, soft, active)
-                    if (any(suspects .and. .not. landing) .or. any(point%x /= inner)) then
-                        call find_landing(work, model, errors, soft, active, landing, done, last=.true.)
-                    end if
+            soft = .false.
+            done = any(active) .or. any(suspects) .or. is_doubtful(work, errors, soft)
+            landing = .false.
+            if (done) call find_landing(work, model, errors, soft, active, landing, done, last=.false.)
+            if (work%grounds == STATIONARY) then
+                if (any(landing .and. .not. work%steady)) call keep_steady(work, model, landing)
+                soft(:bounds) = suspects .and. .not. landing
+                if (any(soft)) call refine_amounts(work, model, soft(:bounds), errors%level)
+                if (any(soft) .or. (done .and. is_doubtful(work, errors, soft))) then
+                    call close_in(work, model, errors, soft, active)
                 end if
-                inner = point%x
-                if (done) then
-                    point%z(:) = work%spare%z
-                    point%y(:) = work%spare%y
+                if (any(point%x /= inner) .or. (done .and. any(suspects .and. .not. landing))) then
+                    call find_landing(work, model, errors, soft, active, landing, done, last=.true.)
                 end if
-                where (.not. active) point%z = 0
-                call point%update_residual(model)
-                if (done .and. any(active)) call land(work, model, landing, errors)
-                if (work%grounds /= STATIONARY .or. model%form%has_gradient) return
-                if (still_falls(work, model, suspects .and. .not. soft(:bounds), errors)) diagnosis = NO_PROGRESS
-            else
-                point%z(:) = 0
-                call point%update_residual(model)
             end if
+            inner = point%x
+            if (done) point%z(:) = work%spare%z
+            if (done) point%y(:) = work%spare%y
+            where (.not. active) point%z = 0
+            call point%update_residual(model)
+            if (done .and. any(active)) call land(work, model, landing, errors)
+            if (work%grounds /= STATIONARY .or. model%form%has_gradient) return
+            if (still_falls(work, model, suspects .and. .not. soft(:bounds), errors)) diagnosis = NO_PROGRESS
         end associate
-    end subroutine finish
+    end subroutine finish_smoothly
+
+    !> The bundle has left exact multipliers, and the point a hair's breadth from its active bounds.
+    subroutine finish_at_corner(work, model, errors, active, inner)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        type(errors_type), intent(in) :: errors
+        logical, intent(out) :: active(:)
+        real(dp), intent(inout) :: inner(:)
+        logical, dimension(model%form%last_bound) :: landing, steady, soft
+
+        associate (point => work%point, bounds => model%form%last_bound)
+            active = point%z > 0
+            landing = active(:bounds) .and. point%g(:bounds) <= work%tolerance
+            steady = landing
+            work%spare%z(:) = point%z
+            if (any(steady)) call keep_steady(work, model, steady)
+            soft = are_small(work, model) .and. .not. steady
+            if (any(soft)) call refine_amounts(work, model, soft, errors%level)
+            active(:bounds) = active(:bounds) .and. .not. soft
+            inner = point%x
+            work%move%x(:) = 0
+            call land(work, model, landing .and. .not. soft, errors)
+        end associate
+    end subroutine finish_at_corner
 
     !> Whether the objective is clearly lower half way to the marked bounds, as log(x) is however near it has come.
     !> A difference step that is longer than the way there cannot see that.
@@ -118,47 +133,6 @@ contains
         is_doubtful = any(min(work%point%s, work%point%z/errors%level) > doubtful .and. .not. soft)
     end function is_doubtful
 
-    !> Corrects the active set until the signs agree. The step is left in the move, and its multipliers in `spare`.
-    !> The variables of `soft` bounds stay where they are.
-    subroutine solve_on_active_set(work, model, soft, active, done)
-        type(workspace_type), intent(inout) :: work
-        type(model_type), intent(inout) :: model
-        logical, intent(in) :: soft(:)
-        logical, intent(inout) :: active(:)
-        logical, intent(out) :: done
-        logical :: guess(size(active)), wrong(size(active))
-        integer :: attempt
-
-        associate (point => work%point, system => work%system, move => work%move)
-            active = active .and. .not. soft
-            guess = active
-            if (.not. (work%curvature%with_given .or. work%curvature%with_estimate)) then
-                call work%curvature%evaluate(model, point%x, point%z, point%y)
-            end if
-            do attempt = 1, most_guesses
-                system%d(:) = merge(stiff, limp, guess .or. soft)
-                call factor_with_estimate(work, model, equality_blur(work), 0.0_dp, done)
-                if (.not. done) return
-                system%a(:) = -point%residual
-                system%b(:) = merge(-point%g, merge(0.0_dp, -limp*point%z, soft), guess)
-                system%c(:) = -point%h
-                call system%solve(model, work%curvature, move, refined=.true.)
-                done = all_finite(move%x) .and. all_finite(move%z)
-                if (.not. done) return
-                work%spare%z(:) = merge(point%z + move%z, 0.0_dp, guess)
-                work%spare%y(:) = point%y + move%y
-                wrong = merge(work%spare%z < -wrong_sign*point%z, point%g + move%s < -wrong_sign*point%s, guess) &
-                    .and. .not. soft
-                done = .not. any(wrong)
-                if (done) exit
-                guess = guess .neqv. wrong
-            end do
-            if (.not. done) return
-            active = guess
-            work%spare%z(:) = max(work%spare%z, 0.0_dp)
-        end associate
-    end subroutine solve_on_active_set
-
     !> As `solve_on_active_set`, but the move is then only the part that meets the constraints, so that the gradient
     !> stays true. It clears each active one by a little, except for the bounds that are marked for landing.
     subroutine find_landing(work, model, errors, soft, active, landing, done, last)
@@ -183,64 +157,6 @@ contains
             call system%solve(model, work%curvature, work%move, refined=.true.)
         end associate
     end subroutine find_landing
-
-    pure function clearances(work, model)
-        type(workspace_type), intent(in) :: work
-        type(model_type), intent(in) :: model
-        real(dp) :: clearances(model%form%inequalities)
-
-        clearances = max(kept_slack*work%point%s, min(work%point%s, least_slack*max(1.0_dp, abs(model%form%limit))))
-        where (.not. model%guards%held) clearances = min(clearances, least_slack)
-    end function clearances
-
-    !> Where a multiplier is nearly zero, the barrier keeps x off the answer by the root of r. Newton's method on the
-    !> active set has no such limit.
-    subroutine close_in(work, model, errors, soft, active)
-        type(workspace_type), intent(inout) :: work
-        type(model_type), intent(inout) :: model
-        type(errors_type), intent(in) :: errors
-        logical, intent(in) :: soft(:)
-        logical, intent(inout) :: active(:)
-        real(dp) :: length, last_length
-        logical :: done
-        integer :: round
-
-        associate (point => work%point, trial => work%trial, system => work%system, move => work%move)
-            last_length = 1
-            do round = 1, most_rounds
-                call solve_on_active_set(work, model, soft, active, done)
-                if (.not. done) return
-                length = largest(move%x/max(1.0_dp, abs(point%x)))
-                if (length <= merge(work%tolerance, doubtful, model%form%exact_first) .or. length > last_length) return
-                last_length = length
-                where (active) system%b = clearances(work, model) + merge(length**2, 0.0_dp, is_curved(model)) - point%g
-                call system%solve(model, work%curvature, move, refined=.true.)
-                call place(work, model, spread(.false., 1, model%form%last_bound), 1.0_dp)
-                trial%f = objective_inside(work, model, trial%x)
-                if (.not. is_no_worse(work, model, errors, length**2)) return
-                trial%s(:) = merge(trial%g, max(trial%g, least_slack), model%guards%held)
-                trial%z(:) = work%spare%z
-                trial%y(:) = work%spare%y
-                call work%curvature%before_step(model, point%x, point%gradient, trial%x, trial%z, trial%y)
-                call take_derivatives(model, trial%x, done, trial%gradient)
-                if (.not. done) then
-                    call take_derivatives(model, point%x, done)
-                    return
-                end if
-                call work%curvature%after_step(model, trial%gradient)
-                call point%copy(trial)
-                call point%update_residual(model)
-            end do
-        end associate
-    end subroutine close_in
-
-    pure function is_curved(model)
-        type(model_type), intent(in) :: model
-        logical :: is_curved(model%form%inequalities)
-
-        is_curved = model%guards%held
-        is_curved(:model%form%last_linear) = .false.
-    end function is_curved
 
     !> Takes the mark off each bound whose multiplier changes with the distance from it, as that of x log(x) does.
     !> Without a gradient one value has to judge them all.
@@ -282,27 +198,6 @@ contains
         end associate
     end subroutine keep_steady
 
-    !> Sets the trial's x to a step along the move, exactly on the marked bounds and strictly within the others.
-    subroutine place(work, model, landing, step)
-        type(workspace_type), intent(inout) :: work
-        type(model_type), intent(in) :: model
-        logical, intent(in) :: landing(:)
-        real(dp), intent(in) :: step
-        integer :: k
-
-        work%trial%x(:) = work%point%x + step*work%move%x
-        do k = 1, size(landing)
-            associate (x => work%trial%x(model%form%source(k)), limit => model%form%limit(k), &
-                       sense => model%form%sense(k))
-                if (landing(k)) then
-                    x = limit
-                else if (sense*(x - limit) <= 0) then
-                    x = limit + sense*max(kept_slack*work%point%g(k), spacing(limit))
-                end if
-            end associate
-        end do
-    end subroutine place
-
     subroutine land(work, model, landing, errors)
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(inout) :: model
@@ -324,22 +219,5 @@ contains
             point%h(:) = trial%h
         end associate
     end subroutine land
-
-    !> Whether the trial is as feasible as the point, and as low once the price of their violations is allowed for.
-    logical function is_no_worse(work, model, errors, curved)
-        type(workspace_type), intent(in) :: work
-        type(model_type), intent(in) :: model
-        type(errors_type), intent(in) :: errors
-        real(dp), intent(in) :: curved  !! how far a curved row may have been left
-        real(dp) :: scaled, strict
-
-        associate (point => work%point, trial => work%trial)
-            call relative_violation(model, trial, scaled, strict)
-            is_no_worse = is_finite(trial%f) .and. strict <= max(errors%strict%violation, work%tolerance) &
-                .and. trial%f <= point%f + blurred*work%rounding(model) + kept_slack*work%tolerance*errors%level &
-                + dot_product(abs(point%y), abs(point%h) + abs(trial%h)) &
-                + dot_product(point%z, max(-point%g, 0.0_dp) + merge(curved, 0.0_dp, is_curved(model)))
-        end associate
-    end function is_no_worse
 
 end module pysumt_finish

@@ -1,4 +1,5 @@
 library_sources += files(
+  'active_set.f90',
   'amounts.f90',
   'barrier.f90',
   'box_phase.f90',

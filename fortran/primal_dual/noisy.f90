@@ -18,7 +18,7 @@ module pysumt_noisy
     real(dp), parameter :: bend_band = 4  !! a bend within this factor of that will do
     real(dp), parameter :: widest = 0.25_dp  !! of x; beyond it the third derivative spoils more than the noise does
     real(dp), parameter :: linear_rise = 1e5_dp  !! times the noise: a slope known this well needs no wider step
-    real(dp), parameter :: most_change = 30  !! in a step from one try to the next, as the bend may be all noise
+    real(dp), parameter :: most_change = 30  !! the most by which one try shortens a step, as it may have met a wall
     integer, parameter :: most_tries = 8  !! enough to get from a forward difference to the widest
     integer, parameter :: most_fed = 200  !! variables whose curvatures are fed to the estimate, at n**2 work for each
     real(dp), parameter :: fresh_r = 1e-3_dp  !! small, as the point may be near the end already
@@ -84,25 +84,22 @@ contains
         ! Slight noise leaves room for the usual cube-root rule, whose longer steps see better through it.
         error = work%noise*model%scales%f*clear_bend**work%widenings
         error = max(error, (error**2*min(1.0_dp, abs(work%point%f)))**(1/3.0_dp)/clear_bend)
-        size = max(1.0_dp, abs(work%point%x(axis)))
-        limit = widest*min(max(size, work%first_units(axis)/model%scales%x(axis)), &
-                           (model%form%upper(axis) - model%form%lower(axis))/2)
-        step = min(size*sqrt(clear_bend*error/max(abs(work%point%f), error))/most_change**0.5_dp, limit)
+        size = max(1.0_dp, abs(work%point%x(axis)), work%first_units(axis)/model%scales%x(axis))
+        limit = widest*min(size, (model%form%upper(axis) - model%form%lower(axis))/2)
+        step = min(size*sqrt(clear_bend*error/max(abs(work%point%f), error))/bend_band, limit)
         curvature = error/limit**2
         do try = 1, most_tries
             call second_difference(work, model, axis, step, bend, rise)
             if (is_finite(bend)) then
                 curvature = max(bend, error)/step**2
                 if (bend >= clear_bend*error/bend_band .and. bend <= clear_bend*error*bend_band) return
-                factor = max(sqrt(clear_bend*error/max(bend, clear_bend*error/most_change**2)), 1/most_change)
-                if (bend < error*bend_band) factor = most_change**0.5_dp*2
+                factor = max(sqrt(clear_bend*error/max(bend, error)), 1/most_change)
                 if (factor > 1 .and. (step == limit .or. rise > linear_rise*error)) return
             else
                 factor = 1/bend_band
                 limit = factor*step
             end if
             step = min(factor*step, limit)
-            if (is_finite(bend) .and. bend >= error*bend_band .and. factor > 1/most_change) return
         end do
     end subroutine fit_axis
 

@@ -33,15 +33,13 @@ contains
         end if
     end function may_be_plateau
 
-    !> The axes along which the objective may only seem to be level.
+    !> The axes along which no function has ever had a slope.
     pure function unseen(work, model)
         type(workspace_type), intent(in) :: work
         type(model_type), intent(in) :: model
         logical :: unseen(model%form%n)
         real(dp) :: in_rows(model%form%n)
 
-        unseen = .true.
-        if (all(work%point%gradient == 0)) return
         call model%jacobian%column_norms(in_rows)
         unseen = in_rows == 0 .and. .not. work%felt
     end function unseen
@@ -51,13 +49,27 @@ contains
     integer function probe_plateau(work, model) result(diagnosis)
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(inout) :: model
+        logical :: axes(model%form%n)
+
+        ! Those that were never felt go first, as the others' changes would hide theirs.
+        diagnosis = SOLVED
+        axes = unseen(work, model)
+        if (any(axes) .and. any(work%felt)) diagnosis = probe_axes(work, model, axes)
+        if (diagnosis /= SOLVED .or. any(work%point%gradient /= 0)) return
+        axes = .true.
+        diagnosis = probe_axes(work, model, axes)
+    end function probe_plateau
+
+    integer function probe_axes(work, model, axes) result(diagnosis)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        logical, intent(in) :: axes(:)
         real(dp), dimension(model%form%n) :: sizes, along, probe, lowest
-        logical :: axes(model%form%n), rises, first_change
+        logical :: rises, first_change
         real(dp) :: change, least, bend
         integer :: rung, axis, side
 
         associate (point => work%point)
-            axes = unseen(work, model)
             sizes = max(1.0_dp, abs(point%x))
             rises = .false.
             least = 0
@@ -92,6 +104,6 @@ contains
             if (model%form%rows == 0 .and. .not. model%form%has_gradient) diagnosis = PLATEAU
             if (abs(point%f) > modest*model%scales%f) diagnosis = PLATEAU
         end associate
-    end function probe_plateau
+    end function probe_axes
 
 end module pysumt_plateau

@@ -188,10 +188,11 @@ contains
         type(errors_type) :: errors
 
         work%grounds = grounds
+        if (grounds == STATIONARY .and. work%noise > 0 .and. .not. model%form%has_gradient) work%grounds = WITHIN_NOISE
         diagnosis = PLATEAU
         if (may_be_plateau(work, model)) return
         errors = measure(model, work%point, work%tolerance)
-        if (grounds == STATIONARY) then
+        if (work%grounds == STATIONARY) then
             work%gain = min(work%gain, errors%worst*errors%level/model%scales%f)
             if (is_forward(model)) then
                 if (.not. gradient_holds(work, model, errors%level)) then
