@@ -9,17 +9,29 @@ OUT = HERE.parent / "build/benchmarks"
 SEARCHES = ("golden", "cubic", "quadratic", "four-point", "lasdon-fox-ratner", "fletcher-mccann", "hybrid")
 HOCK_SCHITTKOWSKI = ("--match", r"^HS\d+$", "--derivatives", "hessian")
 SCORE = "scoreboard/score.py"
+WIDE = ("--problems", "scoreboard/wide.csv")
+LARGE = ("--problems", "scoreboard/large.csv", "--timeout", "30")
+BOUNDS_ALONE = "TORSION|JNLBRNG|LMINSURF|NCVXBQP|BDQRTIC|DIXMAAN|SPARSQUR"
 
 COMMANDS = [
     ("large.py",),
     ("overhead.py",),
     ("scalar.py",),
     ("threads.py",),
+    ("workers.py",),
+    ("-m", "applied"),
     (SCORE, "pysumt", "ipopt", "--derivatives", "hessian", "--json", OUT / "hessian.json"),
     (SCORE, "pysumt", "slsqp", "ipopt", "--timeout", "3", "--json", OUT / "gradient.json"),
     (SCORE, "pysumt", "slsqp", "--derivatives", "none"),
     (SCORE, "pysumt", "--keep-feasible"),
     *((SCORE, "pysumt", "ipopt", "--derivatives", "hessian", "--perturb", seed) for seed in "35"),
+    (SCORE, "pysumt", "ipopt", "--derivatives", "hessian", *WIDE),
+    (SCORE, "pysumt", "slsqp", *WIDE),
+    (SCORE, "pysumt", "ipopt", "--derivatives", "hessian", *LARGE),
+    (SCORE, "pysumt", "ipopt", *LARGE),
+    (SCORE, "pysumt", "l-bfgs-b", *LARGE, "--match", BOUNDS_ALONE),
+    ("sparse_logistic.py",),
+    ("sparse_scale.py", "--plot", OUT / "scale.png"),
     (SCORE, "pysumt:sumt:quadratic", "trust-constr", *HOCK_SCHITTKOWSKI),
     (SCORE, *(f"pysumt:sumt:{search}" for search in SEARCHES), *HOCK_SCHITTKOWSKI),
     ("pictures.py", OUT / "hessian.json", OUT / "gradient.json", OUT),
