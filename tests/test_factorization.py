@@ -162,6 +162,23 @@ def test_costly_delays_bring_a_new_order():
     assert ldl.factor(matrix, max_bytes=1.1 * before[0]) == (DONE, n)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_shuffled_meshes_in_pieces_under_long_rows(seed):
+    """Cuts, pairs, collectors and delays all at once. The inertia is known, as in any convex problem."""
+    rng = np.random.default_rng(seed)
+    blocks = sparse.kron(sparse.eye_array(200), laplacian(2))
+    states = sparse.block_diag([laplacian(*rng.integers(5, 25, 2)), laplacian(*rng.integers(4, 8, 3)), blocks])
+    n = 2 * states.shape[0]
+    coupling = sparse.random_array((20, n), density=rng.choice([0.02, 0.5]), rng=rng)
+    jacobian = sparse.vstack([sparse.hstack([states, -0.01 * sparse.eye_array(n // 2)]), coupling], format="csr")
+    jacobian = jacobian[:, rng.permutation(n)]
+    ldl = Factorization(saddle(sparse.eye_array(n), jacobian), n)
+    for decades in [(-1, 1), (-10, -8), (-10, 10), (-10, -8)]:
+        matrix = saddle(sparse.diags_array(10 ** rng.uniform(*decades, n)), jacobian, 1e-9)
+        assert ldl.factor(matrix) == (DONE, jacobian.shape[0])
+        assert_solves(ldl, matrix)
+
+
 def test_the_limit_on_memory_counts_delays():
     easy = saddle(sparse.eye_array(900), laplacian(30, 30), 1.0)
     hard = saddle(1e-12 * sparse.eye_array(900), laplacian(30, 30))

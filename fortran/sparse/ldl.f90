@@ -24,7 +24,7 @@ module pysumt_ldl
     type :: ldl_type
         private
         type(plan_type), allocatable :: plan
-        type(factors_type), public :: factors
+        type(factors_type) :: factors
         type(workspace_type) :: space
         integer :: primal = 0
         real(dp) :: price = 0  !! the effort that delays may waste from one order to the next
