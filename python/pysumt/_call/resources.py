@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import ctypes
-import os
 from functools import cache
+from itertools import product
 
 import numpy as np
-import scipy
+from scipy.linalg import cython_blas
 from scipy.linalg.lapack import dpotrf
 
 from .. import _core
@@ -15,6 +15,7 @@ from .. import _core
 DEFAULT_MAX_MEMORY = 4 * 2**30
 _WORTH_A_TRIAL = 2**22
 _BLAS_BUFFER = 33 * 2**20  # in SciPy's wheels
+_OWN_THREADS = 1  # as openblas_get_parallel says it; 0 is none, and 2 is OpenMP's
 
 
 def check_memory(numbers: float, allowed: float, n: int, rows: int) -> None:
@@ -56,17 +57,15 @@ def _take_blas_buffer() -> None:
 def restrain_blas_threads() -> None:
     """Let the compiled core hold SciPy's OpenBLAS to one thread during its own mid-sized calls.
 
-    Only a pool of OpenBLAS's own threads can fight with NumPy's; other libraries share one. The core calls OpenBLAS
-    directly, because threadpoolctl gives its setter to one thread at a time, and would then ignore the user's.
+    Only a pool of OpenBLAS's own threads can fight with NumPy's; other libraries share one. The names are looked up
+    through the module that links SciPy's library, which finds that one and no other. threadpoolctl's setter
+    will not serve: it belongs to one thread at a time, and would then ignore the user's limits.
     """
-    from threadpoolctl import ThreadpoolController
-
     _take_blas_buffer()
-    pools = ThreadpoolController().select(internal_api="openblas").lib_controllers
-    pools = [pool for pool in pools if pool.threading_layer == "pthreads"]
-    # A wheel keeps its library in scipy.libs or scipy/.dylibs. Other builds of SciPy share the system's.
-    folder = os.path.realpath(os.path.dirname(scipy.__file__))
-    for pool in ([pool for pool in pools if pool.filepath.startswith(folder)] or pools)[:1]:
-        getter = next(name for name in pool.check_symbols if hasattr(pool.dynlib, name))
-        controls = pool.dynlib[getter], pool.dynlib[getter.replace("_get_", "_set_")]
-        ctypes.CDLL(_core.__file__).pysumt_use_thread_controls(*controls)
+    library = ctypes.CDLL(cython_blas.__file__)
+    for prefix, suffix in product(("scipy_openblas", "openblas"), ("", "64_", "_64")):
+        names = (f"{prefix}_{job}{suffix}" for job in ("get_parallel", "get_num_threads", "set_num_threads"))
+        threading, getter, setter = (getattr(library, name, None) for name in names)
+        if threading and getter and setter and threading() == _OWN_THREADS:
+            ctypes.CDLL(_core.__file__).pysumt_use_thread_controls(getter, setter)
+            return
