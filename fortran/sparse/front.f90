@@ -122,12 +122,15 @@ contains
         integer, intent(inout) :: next  !! the candidate to try: they take turns, so a failure waits for all the others
         logical, intent(out) :: stuck
         real(dp) :: a, b, c, first
-        integer :: k, i, slot, mate, failures, width
+        integer :: k, i, slot, mate, failures, width, wasted
 
         width = min(widest_panel, max(widest_panel/4, n/16))  ! columns within a panel are updated at dgemv's speed
         k = done + 1
         failures = 0
-        do while (k + failures <= candidates .and. k - done <= width)
+        wasted = 0
+        ! A candidate is updated by the whole panel only to fail. Once that has cost a pass over the front, it pays to
+        ! end.
+        do while (k + failures <= candidates .and. k - done <= width .and. wasted <= n/2)
             next = next + 1
             if (next < k .or. next > candidates) next = k
             slot = k - done
@@ -147,12 +150,14 @@ contains
             failures = failures + 1
             mate = k - 1 + maxloc(abs(w(k:candidates, slot)), 1)
             b = w(mate, slot)
+            wasted = wasted + 2*(slot - 1)
             if (b == 0 .or. mate == next) cycle
             call fetch_column(n, f, w, done, k, mate, slot + 1)
             c = w(mate, slot + 1)
             w(mate, slot:slot + 1) = 0
             w(next, slot + 1) = 0
             if (.not. pass_together(a, b, c, peak(w(k:, slot)), peak(w(k:, slot + 1)), threshold)) cycle
+            wasted = wasted - 2*(slot - 1)
             if (next /= k) call exchange_in_panel(n, f, w, labels, k, next, slot + 1)
             if (mate == k) mate = next
             if (mate /= k + 1) call exchange_in_panel(n, f, w, labels, k + 1, mate, slot + 1)
