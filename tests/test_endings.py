@@ -211,3 +211,33 @@ def test_one_budget_bounds_the_remedies():
     rng = np.random.default_rng(0)
     result = pysumt.minimize(lambda x: rng.normal(), np.ones(5), bounds=[(0, 2)] * 5)
     assert not result.success and result.nfev < 1000 * 6
+
+
+@pytest.mark.parametrize("seed", range(10))
+@with_and_without_gradient
+def test_redundant_equalities_that_are_differenced(given, seed):
+    """A balanced transport problem has one equality too many."""
+    sums, totals = np.r_[np.kron(np.eye(3), np.ones(4)), np.tile(np.eye(4), 3)], [300, 500, 200, 250, 350, 270, 130]
+    cost = np.random.default_rng(seed).uniform(1, 9, 12)
+    result = pysumt.minimize(
+        lambda x: cost @ x,
+        np.zeros(12),
+        jac=(lambda x: cost) if given else None,
+        bounds=[(0, None)] * 12,
+        constraints={"type": "eq", "fun": lambda x: sums @ x - totals},
+    )
+    assert result.success and result.fun == pytest.approx(linprog(cost, A_eq=sums, b_eq=totals).fun, rel=1e-6)
+
+
+def test_a_singular_start_is_stepped_aside():
+    result = pysumt.minimize(
+        lambda x: (x[0] - 1) ** 2 + (x[0] * math.log(x[0] ** 2) ** 2 if x[0] else math.nan) ** 2, [0]
+    )
+    assert result.success and "nearby start" in result.remedies
+
+
+def test_a_lower_point_on_the_way_is_not_lost():
+    """The barrier drags the first step out of a narrow well at the start, into a wide and shallow one."""
+    fun, _, values = recording(lambda x: (x[0] - 0.6) ** 2 / 10 - math.exp(-(((x[0] - 0.02) / 0.01) ** 2)) / 20)
+    result = pysumt.minimize(fun, [0.0205], bounds=[(0, 1)])
+    assert result.success and result.fun <= min(values) + 1e-7 and result.x == pytest.approx([0.02], abs=1e-3)

@@ -21,6 +21,7 @@ module pysumt_active_set
     real(dp), parameter :: kept_slack = 1e-4_dp  !! of its last slack, by which an active constraint is still cleared
     real(dp), parameter :: least_slack = 1e-13_dp  !! in a scaled row, so that the user's own sum is inside too
     real(dp), parameter :: blurred = 10  !! times the rounding: a smaller rise in f is none
+    real(dp), parameter :: noisy_rise = 2  !! times a measured noise, which is already near the largest error
     real(dp), parameter :: few_wrong = 0.01_dp  !! of the active set: too few to change the other multipliers
 
 contains
@@ -163,7 +164,8 @@ contains
         associate (point => work%point, trial => work%trial)
             call relative_violation(model, trial, scaled, strict)
             is_no_worse = is_finite(trial%f) .and. strict <= max(errors%strict%violation, work%tolerance) &
-                .and. trial%f <= point%f + blurred*work%rounding(model) + kept_slack*work%tolerance*errors%level &
+                .and. trial%f <= point%f + merge(noisy_rise, blurred, work%noise > 0)*work%rounding(model) &
+                + kept_slack*work%tolerance*errors%level &
                 + dot_product(abs(point%y), abs(point%h) + abs(trial%h)) &
                 + dot_product(point%z, max(-point%g, 0.0_dp) + merge(curved, 0.0_dp, is_curved(model)))
         end associate

@@ -18,6 +18,8 @@ module pysumt_course
     real(dp), parameter :: tiny_distance = 1e-13_dp  !! x has changed only in its last three digits
     real(dp), parameter :: tiny_after_search = 1e-10_dp  !! or little more, after a search of `long_search` trials
     integer, parameter :: long_search = 6
+    integer, parameter :: lucky_search = 5  !! trials, after which a step has shrunk a thousandfold
+    integer, parameter :: futile_search = 3  !! trials, after which an f that has not changed at all counts as tiny
     real(dp), parameter :: fine_distance = 1e-3_dp  !! over so little, a smooth function is nearly quadratic
 
     type :: course_type
@@ -31,6 +33,8 @@ module pysumt_course
         integer :: fine = 0  !! steps since the error's last record that were too short for a smooth function to need
         integer :: examinations = 0, row_examinations = 0  !! that found the functions smooth
         integer :: quiet = 0  !! steps in a row that promised less than the noise
+        integer :: level = 0  !! steps in a row that left f within the noise of `level_f`
+        real(dp) :: level_f = infinity
         real(dp), private :: least_error = infinity, least_f = infinity, least_violation = infinity
     contains
         procedure, non_overridable :: begin, forget_records, observe_point, observe_step
@@ -98,12 +102,19 @@ contains
         type(workspace_type), intent(in) :: work
         type(errors_type), intent(in) :: errors
         logical, intent(in) :: found
+        integer :: tiny
 
+        tiny = self%tiny
         self%failed = .not. found
         self%short = merge(self%short + 1, 0, &
                            work%step < short_step .and. errors%scaled%violation > acceptable_error*work%tolerance)
         self%tiny = merge(self%tiny + 1, 0, &
                           work%distance <= merge(tiny_after_search, tiny_distance, self%filter%trials > long_search))
+        if (self%filter%trials > futile_search .and. abs(work%point%f - self%last_f) <= 10*spacing(work%point%f)) then
+            self%tiny = max(self%tiny, tiny + 1)
+        end if
+        ! In noise any step passes if it is short enough.
+        if (work%noise > 0 .and. self%filter%trials > lucky_search) self%failed = .true.
         if (work%distance < fine_distance) self%fine = self%fine + min(self%filter%trials, 2)
     end subroutine observe_step
 

@@ -17,6 +17,7 @@ module pysumt_finish
     public :: finish
 
     real(dp), parameter :: clear_multiplier = 10  !! times the error of the gradient
+    real(dp), parameter :: farthest = 0.02_dp  !! of x: only noise can call a farther bound active, and hide the harm
     real(dp), parameter :: most_of_the_way = 0.99_dp  !! to the bound, if there is no room to look the other way
     real(dp), parameter :: probe_distance = 3e-7_dp, probe_factor = 10  !! of x, and times s: unlike any difference step
 
@@ -209,6 +210,7 @@ contains
             ! Where a gradient costs n calls, one more is a small price for the last digits.
             if (.not. any(landing) .and. largest(work%move%x/max(1.0_dp, abs(point%x))) &
                 <= merge(work%tolerance, 0.0_dp, model%form%has_gradient)) return
+            if (largest(work%move%x/max(1.0_dp, abs(point%x))) > farthest) return
             call place(work, model, landing, 1.0_dp)
             call model%try_point(trial%x, trial%g, trial%h, trial%f, defined)
             if (.not. defined) return

@@ -3,10 +3,11 @@ module pysumt_noisy
     use pysumt_course, only: course_type
     use pysumt_derivatives, only: take_derivatives
     use pysumt_diagnosis, only: NOISE
+    use pysumt_first_point, only: push_inside
     use pysumt_kinds, only: dp, infinity, is_finite, largest
     use pysumt_model, only: model_type
-    use pysumt_scaling, only: power_of_two, scale_functions
-    use pysumt_start, only: evaluate_objective, guess_multipliers, least_size, most_size
+    use pysumt_scaling, only: scale_functions
+    use pysumt_start, only: evaluate_objective, first_push, guess_multipliers, least_size, most_size
     use pysumt_stencil, only: axis_steps
     use pysumt_texture, only: examine, irregular, objective_inside
     use pysumt_workspace, only: workspace_type
@@ -21,10 +22,15 @@ module pysumt_noisy
     real(dp), parameter :: most_change = 30  !! the most by which one try shortens a step, as it may have met a wall
     integer, parameter :: most_tries = 8  !! enough to get from a forward difference to the widest
     integer, parameter :: most_fed = 200  !! variables whose curvatures are fed to the estimate, at n**2 work for each
+    real(dp), parameter :: misleading = 1e-9_dp  !! a scaled noise that can pass for the slope of a forward difference
     real(dp), parameter :: fresh_r = 1e-3_dp  !! small, as the point may be near the end already
     real(dp), parameter :: hidden_gain = 0.5_dp  !! of the noise: no single value could confirm it
     real(dp), parameter :: confirmed = 0.3_dp  !! the relative error of a curvature that needs no more probes
     integer, parameter :: most_probes = 10  !! of the curvature, each a gradient
+    real(dp), parameter :: false_promise = 3  !! times the noise, for each variable: what noisy slopes can promise
+    real(dp), parameter :: level_band = 5  !! times the noise, within which the values at one point lie
+    integer, parameter :: least_level = 3  !! steps in that band, beyond those that the estimate needs to learn
+    real(dp), parameter :: heavy = 1e-3_dp  !! of f: with so much noise, any factor in it shows in the answer
     real(dp), parameter :: rounding_probe = 1e-7_dp  !! of x: enough to change a value that has all its digits
     real(dp), parameter :: clear_fall = 4  !! a factor that a rough measurement can show
 
@@ -36,7 +42,8 @@ contains
         type(course_type), intent(inout) :: course
         type(model_type), intent(inout) :: model
         logical, intent(out) :: defined
-        real(dp), dimension(model%form%n) :: steps, bends, units, along, change
+        real(dp), dimension(model%form%n) :: steps, bends, along, change
+        logical :: misled
         integer :: j
 
         defined = .true.
@@ -44,18 +51,23 @@ contains
         call course%filter%clear()
         if (model%form%has_gradient) return
         associate (point => work%point)
+            ! The units, and the objective's scale, may have come from slopes that were all noise.
+            misled = any(model%scales%x < work%first_units)
+            if (misled) then
+                call model%rescale(point%x, units=max(1.0_dp, work%first_units/model%scales%x))
+                call model%constraints(point%x, point%g, point%h, defined)
+                call push_inside(model, point%x, point%g, point%h, first_push, defined)
+                if (defined) point%f = model%objective(point%x)
+            end if
             do j = 1, model%form%n
                 call fit_axis(work, model, j, steps(j), bends(j))
             end do
-            ! The units, and the objective's scale, may have come from slopes that were all noise.
-            units = power_of_two(max(1.0_dp, steps/(widest*max(1.0_dp, abs(point%x)))))
             call model%precision%widen(steps, central=.true.)
-            if (any(units > 1)) call model%rescale(point%x, units=units)
-            bends = bends*units**2/model%scales%f
+            bends = bends/model%scales%f
             call model%constraints(point%x, point%g, point%h, defined)
             if (defined) call evaluate_objective(model, point, defined)
             if (.not. defined) return
-            if (work%iterations <= 1 .or. any(units > 1)) then
+            if (misled .or. work%iterations <= 1 .or. work%noise*model%scales%f > misleading) then
                 call scale_functions(model, point%x, point%g, point%h, least_size, most_size, point%f, point%gradient)
             end if
             call guess_multipliers(work, model, fresh_r)
@@ -84,7 +96,7 @@ contains
         ! Slight noise leaves room for the usual cube-root rule, whose longer steps see better through it.
         error = work%noise*model%scales%f*clear_bend**work%widenings
         error = max(error, (error**2*min(1.0_dp, abs(work%point%f)))**(1/3.0_dp)/clear_bend)
-        size = max(1.0_dp, abs(work%point%x(axis)), work%first_units(axis)/model%scales%x(axis))
+        size = max(1.0_dp, abs(work%point%x(axis)))
         limit = widest*min(size, (model%form%upper(axis) - model%form%lower(axis))/2)
         step = min(size*sqrt(clear_bend*error/max(abs(work%point%f), error))/bend_band, limit)
         curvature = error/limit**2
@@ -155,6 +167,10 @@ contains
         if (within .and. model%form%has_gradient) then
             within = slope**2 <= clear_bend*work%noise*model%scales%f*max(1.0_dp, abs(work%point%f))
         end if
+        if (has_levelled(work, course, model)) then
+            within = .true.
+            return
+        end if
         if (.not. within) course%quiet = 0
         if (.not. (within .and. work%curvature%with_estimate)) return
         course%quiet = course%quiet + 1
@@ -190,14 +206,35 @@ contains
         end associate
     end function is_within_noise
 
+    !> With many variables, the noise in the gradient alone promises more than the noise in f. Such promises count for
+    !> nothing once enough steps have failed to keep them.
+    logical function has_levelled(work, course, model)
+        type(workspace_type), intent(in) :: work
+        type(course_type), intent(inout) :: course
+        type(model_type), intent(in) :: model
+
+        has_levelled = .false.
+        if (work%noise == 0 .or. model%form%has_gradient) return
+        if (work%gain > false_promise*model%form%n*work%noise &
+            .or. abs(work%point%f - course%level_f) > level_band*work%noise*model%scales%f) then
+            course%level_f = work%point%f
+            course%level = 0
+        end if
+        course%level = course%level + 1
+        has_levelled = course%level > least_level + min(model%form%n, most_probes)
+    end function has_levelled
+
     !> Noise is often in proportion to the objective. If that has fallen far since the noise was measured, it is
     !> measured again, and the answer says whether it is now much less.
     logical function noise_has_faded(work, model) result(faded)
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(inout) :: model
         real(dp) :: before, steps(model%form%n)
+        logical :: shrunk
 
-        faded = abs(work%point%f/model%scales%f) < abs(work%noisy_f)/clear_fall
+        shrunk = abs(work%point%f/model%scales%f) < abs(work%noisy_f)/clear_fall
+        faded = shrunk .or. (work%noise > heavy*abs(work%noisy_f) &
+                             .and. work%point%f/model%scales%f < work%noisy_f - level_band*work%noise)
         if (.not. faded) return
         ! An objective that is rounded to a number of decimals stays so.
         steps = rounding_probe*max(1.0_dp, abs(work%point%x))*irregular(size(steps), 1)
@@ -208,11 +245,12 @@ contains
         call axis_steps(model, work%point%x, model%precision%relative_step(), steps)
         steps = steps*irregular(size(steps), work%iterations)
         if (examine(work, model, steps, largest(steps/max(1.0_dp, abs(work%point%x)))/clear_bend, .true.) /= NOISE) then
-            work%noise = before*abs(work%point%f/model%scales%f/work%noisy_f)/clear_fall
+            work%noise = before
+            if (shrunk) work%noise = before*abs(work%point%f/model%scales%f/work%noisy_f)/clear_fall
         end if
         work%noise = max(work%noise, epsilon(before)*before)
         work%noisy_f = work%point%f/model%scales%f
-        faded = work%noise < before/clear_fall
+        faded = work%noise < before/2
     end function noise_has_faded
 
 end module pysumt_noisy

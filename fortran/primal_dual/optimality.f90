@@ -171,6 +171,10 @@ contains
             call improve_multipliers(model, point%x, point%f, point%g, point%gradient, spare%z, spare%y, unit, &
                 error, enough=allowed, steepest_excuse=steepest_excuse)
             is_acceptable = error <= allowed
+            ! Huge multipliers can make any gradient out of the errors of redundant rows.
+            if (work%redundant .and. largest(spare%y) > usual_multiplier*max(1.0_dp, largest(point%y))) then
+                is_acceptable = .false.
+            end if
             if (.not. is_acceptable) return
             point%z(:) = spare%z
             point%y(:) = spare%y

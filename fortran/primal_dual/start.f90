@@ -31,6 +31,7 @@ module pysumt_start
     real(dp), parameter :: least_slack = 1e-2_dp  !! times r, for an inequality that is not guarded
     real(dp), parameter :: most_product = 10  !! times r, for s z: a far inequality must not pull on the first step
     real(dp), parameter :: fitting_blur = 1e-8_dp  !! makes redundant equalities harmless in the least squares
+    real(dp), parameter :: unreached = 1e-3_dp  !! of a right side: far more than the blur leaves of independent rows
     real(dp), parameter :: most_multiplier = 1e3_dp  !! times the gradient; a larger fit means nearly dependent rows
     real(dp), parameter :: suspiciously_small = 1e-3_dp  !! scaling up by less than its inverse does no harm
     real(dp), parameter :: curvature_step = 1e-3_dp  !! of x: its square is far above rounding
@@ -228,8 +229,15 @@ contains
             system%d(:) = 1
             call system%factor(model, work%curvature, fitting_blur, 1.0_dp, done, fixed=.true.)
             if (.not. done) return
-            system%a(:) = -point%residual
             system%b(:) = 0
+            if (model%form%equalities > 1 .and. .not. all(model%form%blocks%has_jacobian)) then
+                ! Only the blur can answer for a right side that the rows cannot reach.
+                system%a(:) = 0
+                system%c(:) = irregular(model%form%equalities, 1)
+                call system%solve(model, work%curvature, work%spare, refined=.false.)
+                work%redundant = fitting_blur*largest(work%spare%y) > unreached
+            end if
+            system%a(:) = -point%residual
             system%c(:) = 0
             call system%solve(model, work%curvature, work%spare, refined=.false.)
             if (largest(work%spare%y) <= most_multiplier*max(1.0_dp, largest(point%gradient))) point%y(:) = work%spare%y

@@ -13,6 +13,7 @@ module pysumt_step
     public :: find_direction, take_step, factor_with_estimate, equality_blur, steady_change, stiff, limp
 
     real(dp), parameter :: blur = 1e-9_dp  !! SUMT's h**2/r with this r makes redundant equalities harmless
+    real(dp), parameter :: redundant_blur = 1e-4_dp  !! or the errors of their differences would pass for a constraint
     real(dp), parameter :: coarse_mesh = 1e4_dp  !! equalities; with p more, eigenvalues fall as 1/p**2
     real(dp), parameter :: least_blur = 1e-14_dp  !! a smaller one is lost in rounding
     !> The d of an active inequality, and of an inactive one. A stiffer one would cost the multiplier its digits.
@@ -105,7 +106,8 @@ contains
     pure real(dp) function equality_blur(work)
         type(workspace_type), intent(in) :: work
 
-        equality_blur = max(blur*min(1.0_dp, coarse_mesh/max(1, size(work%point%y)))**2, least_blur) &
+        equality_blur = max(merge(redundant_blur, blur, work%redundant)*min(1.0_dp, &
+            coarse_mesh/max(1, size(work%point%y)))**2, least_blur) &
                         /max(1.0_dp, largest(work%point%y))
     end function equality_blur
 
@@ -193,9 +195,29 @@ contains
             work%distance = maxval(abs(trial%x - point%x)/max(1.0_dp, abs(point%x)))
             call point%copy(trial)
             call point%update_residual(model)
+            if (model%form%equalities > model%form%linear_equalities) call rein_in_multipliers(work, model)
             work%iterations = work%iterations + 1
         end associate
     end subroutine move_to_trial
+
+    !> A shift inflates y, which inflates the Hessian, and so the next shift. Once the equalities' term dwarfs the
+    !> gradient, y is shrunk to the multiple that leaves the least residual.
+    subroutine rein_in_multipliers(work, model)
+        type(workspace_type), intent(inout) :: work
+        type(model_type), intent(inout) :: model
+        real(dp), parameter :: runaway = 1e4_dp  !! times the gradient; a passing error of 100 times mends itself
+        real(dp) :: excess
+
+        associate (point => work%point, term => work%trial%residual)
+            if (.not. largest(point%residual) > runaway*max(1.0_dp, largest(point%gradient))) return
+            term = 0
+            call model%add_gradients(0*point%z, point%y, term)
+            excess = -dot_product(point%residual, term)/dot_product(term, term)
+            if (.not. excess > 0) return
+            point%y(:) = (1 - min(excess, 1.0_dp))*point%y
+            call point%update_residual(model)
+        end associate
+    end subroutine rein_in_multipliers
 
     !> A slope that goes with the logarithm of the distance to a bound says that the function may be undefined on it.
     pure subroutine note_steady_slopes(work, model)

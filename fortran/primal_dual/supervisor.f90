@@ -29,7 +29,7 @@ module pysumt_supervisor
         rule_type(NO_WAY_IN, NEARBY_START, 3, .false.), &
         rule_type(FADED_ROWS, ROWS_RESCALED, 100, .false.), &
         rule_type(COARSE, CENTRAL_DIFFERENCES, 3, .false.), &
-        rule_type(NOISE, WIDE_DIFFERENCES, 6, .false.), &
+        rule_type(NOISE, WIDE_DIFFERENCES, 6, .true.), &
         rule_type(PLATEAU, LONG_PROBES, 3, .false.), &
         rule_type(BLOCKED, RESTORATION, 30, .false.), &
         rule_type(STUCK, FRESH_CURVATURE, 6, .false.), &

@@ -39,6 +39,7 @@ module pysumt_workspace
         integer :: iterations = 0, max_iterations = 0, reported = -1
         integer :: allowance = huge(1)  !! the `effort` at which the remedies' budget is spent
         logical :: warm = .false.
+        logical :: redundant = .false.  !! whether differenced equalities depend on one another
         logical :: trusts_tiny_start = .true.  !! to show the size of its variable
         logical :: relaxed = .false.  !! whether the user's tolerance proved finer than the functions allow
         logical :: seeks_corners = .true.  !! false once their remedy has shown that it cannot help
