@@ -65,19 +65,20 @@ def test_a_free_variable_beside_the_bounded_one(method):
     assert result.success and result.x[0] == pytest.approx(300)
 
 
-def test_a_far_face_is_a_bound_too():
-    result = pysumt.minimize(lambda x: -x[0], [1], constraints=LinearConstraint([1], ub=1e25), method=METHODS[-1])
-    assert result.success and result.x == pytest.approx([1e25])
+@pytest.mark.parametrize("method", ["primal-dual", "sumt", "tangent", "complex", "feasible-direction"])
+def test_a_far_face_is_a_bound_too(method):
+    result = pysumt.minimize(lambda x: -x[0], [1], constraints=LinearConstraint([1], ub=1e25), method=method)
+    assert result.success and result.x == pytest.approx([1e25], rel=1e-4)
 
 
-@pytest.mark.parametrize("method", METHODS[1:])
+@pytest.mark.parametrize("method", METHODS)
 def test_an_open_side_is_still_unbounded(method):
     bounds = [(0, 1e4), (0, None)]
     for function in (lambda x: plunge(x[1]), lambda x: plunge(x[1]) - x[0]):
         assert pysumt.minimize(function, [1, 1], bounds=bounds, method=method).status is Status.UNBOUNDED
 
 
-@pytest.mark.parametrize("method", METHODS[1:])
+@pytest.mark.parametrize("method", METHODS)
 def test_overflow_in_a_box_is_no_verdict(method):
     assert pysumt.minimize(lambda x: plunge(x[0]), [1], bounds=[(0, 800)], method=method).status is Status.STALLED
 
@@ -91,3 +92,16 @@ def test_overflow_of_one_variable(method):
 def test_the_secant_does_not_call_a_highest_bound_a_minimum():
     result = pysumt.minimize_scalar(lambda x: -(x**2), (1, 5), 2, "secant")
     assert result.status is Status.STALLED and result.fun <= -4
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_box_written_as_rows(method):
+    result = pysumt.minimize(lambda x: plunge(x[0]), [1], constraints=LinearConstraint([1], 0, 300), method=method)
+    assert result.success and result.x == pytest.approx([300], rel=1e-4)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_row_that_holds_only_another_variable(method):
+    beside = LinearConstraint([1, 0], 0, 5)
+    result = pysumt.minimize(lambda x: plunge(x[1]) - x[0], [1, 1], constraints=beside, method=method)
+    assert result.status is Status.UNBOUNDED

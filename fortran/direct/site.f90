@@ -1,9 +1,9 @@
 !> A point of a direct search, and the evaluations that all of them make and count.
 module pysumt_site
     use pysumt_calls, only: counts_type
-    use pysumt_kinds, only: dp, all_finite, infinity, not_a_number
+    use pysumt_kinds, only: dp, all_finite, infinity, largest, not_a_number
     use pysumt_model, only: model_type
-    use pysumt_runaway, only: is_unbounded
+    use pysumt_runaway, only: is_overflowing, is_unbounded
     use pysumt_status, only: ITERATION_LIMIT, RUNNING, UNBOUNDED
     use pysumt_table, only: table_type
     implicit none (type, external)
@@ -108,9 +108,7 @@ contains
                 self%start = base%x
                 self%start_f = base%f
             end if
-            if (is_unbounded(base%x, base%f, self%start, self%start_f, model%form%lower, model%form%upper)) then
-                self%status = UNBOUNDED
-            end if
+            if (has_run_away(self, base)) self%status = UNBOUNDED
             if (self%moves >= self%max_moves) self%status = ITERATION_LIMIT
             if (.not. model%tracing) return
             shown = base%x
@@ -120,6 +118,19 @@ contains
                                     counts%objective, self%constraint_calls, largest_step, model%user_point(shown)])
         end associate
     end subroutine report
+
+    logical function has_run_away(self, base)
+        type(survey_type), intent(inout) :: self
+        type(site_type), intent(in) :: base
+
+        associate (lower => self%model%form%lower, upper => self%model%form%upper)
+            has_run_away = is_overflowing(base%x, base%f, self%start, lower, upper)
+            if (has_run_away .or. .not. is_unbounded(base%x, base%f, self%start, self%start_f, lower, upper)) return
+        end associate
+        associate (move => base%x - self%start)
+            has_run_away = .not. self%model%rows_bar(move, merge(move, 0.0_dp, abs(move) == largest(move)))
+        end associate
+    end function has_run_away
 
     pure logical function is_over(self)
         class(survey_type), intent(in) :: self

@@ -15,7 +15,7 @@ module pysumt_model
     use pysumt_precision, only: precision_type
     use pysumt_problem, only: problem_type
     use pysumt_progress, only: publish, start_iterations, state_of
-    use pysumt_runaway, only: furthest_heads_out, heads_out, is_overflowing
+    use pysumt_runaway, only: is_open
     use pysumt_scales, only: scales_type
     use pysumt_status, only: OUT_OF_MEMORY
     use pysumt_table, only: table_type
@@ -39,7 +39,7 @@ module pysumt_model
     contains
         procedure, non_overridable :: start, forget, rescale
         procedure, non_overridable :: halted, poll, claim
-        procedure, non_overridable :: user_point, within_bounds, is_boxed, has_run_away
+        procedure, non_overridable :: user_point, within_bounds, is_boxed, has_run_away, rows_bar
         procedure, non_overridable :: objective, known_objective, try_point, note_gradient
         procedure, non_overridable :: constraints, linear_constraints, evaluate_rows, latest_rows
         procedure, non_overridable :: violation, inequality_scale, gradient_noise
@@ -185,22 +185,44 @@ contains
         is_boxed = self%form%last_bound == 2*self%form%n
     end function is_boxed
 
-    !> Whether x is beyond `far`, or f absurdly low, both in our units and in the user's. Ours may be far too small.
-    !> It is never so where a bound lies ahead.
-    pure logical function has_run_away(self, x, f, far)
-        class(model_type), intent(in) :: self
-        real(dp), intent(in) :: x(:), f, far
+    !> Whether x is beyond `far`, or f absurdly low, where no bound and no linear row lies ahead. A low f is put down to
+    !> the variables that it depends on most. Both must hold in the user's units too, since ours may be far too small.
+    logical function has_run_away(self, x, f, gradient, far)
+        class(model_type), intent(inout) :: self
+        real(dp), intent(in) :: x(:), f, gradient(:), far
         real(dp), parameter :: absurd = -1e30_dp  !! no model means an objective this low
+        real(dp), parameter :: share = 1e-3_dp  !! of f or the largest effect, below which a variable is a bystander
+        real(dp), allocatable :: cause(:)
+        logical :: is_low
 
-        has_run_away = any(abs(x)*min(1.0_dp, self%scales%x) > far) .or. f < absurd*max(1.0_dp, self%scales%f)
+        is_low = f < absurd*max(1.0_dp, self%scales%f)
+        has_run_away = is_low .or. any(abs(x)*min(1.0_dp, self%scales%x) > far)
         if (.not. has_run_away) return
-        associate (here => x*self%scales%x, first => self%first_x, lower => self%form%lower, upper => self%form%upper)
-            has_run_away = any(abs(x)*min(1.0_dp, self%scales%x) > far .and. heads_out(here, first, lower, upper)) &
-                           .or. is_overflowing(here, f/self%scales%f, first, lower, upper)
-            if (has_run_away .or. f >= absurd*max(1.0_dp, self%scales%f)) return
-            has_run_away = furthest_heads_out(here, first, lower, upper)
+        associate (lower => self%form%lower, upper => self%form%upper, effect => abs(gradient)*max(1.0_dp, abs(x)))
+            cause = merge(x, 0.0_dp, abs(x)*min(1.0_dp, self%scales%x) > far .and. is_open(x, lower, upper))
+            if (is_low .and. all(cause == 0)) then
+                cause = merge(-gradient, 0.0_dp, effect >= share*max(-f, largest(effect)) &
+                                                 .and. is_open(-gradient, lower, upper))
+            end if
         end associate
+        has_run_away = any(cause /= 0)
+        if (has_run_away) has_run_away = .not. self%rows_bar(x - self%first_x/self%scales%x, cause)
     end function has_run_away
+
+    !> Whether linear inequalities lie ahead both of a move and of its part that is taken to be its cause.
+    logical function rows_bar(self, move, cause)
+        class(model_type), intent(inout) :: self
+        real(dp), intent(in) :: move(:), cause(:)
+        real(dp), parameter :: grazing = 1e-9_dp  !! a slope that the start's distance from the row explains
+        real(dp) :: g_slopes(self%form%inequalities), h_slopes(self%form%equalities)
+
+        associate (linear => g_slopes(self%form%last_bound + 1:self%form%last_linear))
+            call self%slopes(move, g_slopes, h_slopes)
+            rows_bar = any(linear < -grazing*largest(move))
+            call self%slopes(cause, g_slopes, h_slopes)
+            rows_bar = rows_bar .and. any(linear < -grazing*largest(cause))
+        end associate
+    end function rows_bar
 
     !> The scaled objective, or infinity where it is not finite. The caller has checked the guards with `constraints`.
     real(dp) function objective(self, x, remember) result(f)

@@ -61,7 +61,7 @@ contains
             diagnosis = doubts(work, model, STATIONARY)
         else if (meets_gradient_tolerance(work, model, errors)) then
             diagnosis = doubts(work, model, LOOSELY)
-        else if (has_run_away(work, model)) then
+        else if (model%has_run_away(work%point%x, work%point%f, work%point%gradient, far)) then
             diagnosis = merge(RAN_AWAY, NO_PROGRESS, work%point%f < course%first_f - clear_fall &
                               .and. errors%scaled%violation <= far_violation*max(1.0_dp, largest(work%point%x)))
         else if (course%idle > patience) then
@@ -284,18 +284,5 @@ contains
         if (meets) meets = optimality(model, work%point) <= work%gradient_tolerance
         if (meets) meets = largest(work%point%z*work%point%g) <= work%gradient_tolerance*model%scales%f
     end function meets_gradient_tolerance
-
-    !> Not while a linear row lies ahead, however far.
-    logical function has_run_away(work, model)
-        type(workspace_type), intent(inout) :: work
-        type(model_type), intent(inout) :: model
-
-        has_run_away = model%has_run_away(work%point%x, work%point%f, far)
-        if (.not. has_run_away .or. model%form%last_linear == model%form%last_bound) return
-        call model%slopes(work%point%x, work%slacks, work%h_slopes)
-        associate (slopes => work%slacks(model%form%last_bound + 1:model%form%last_linear))
-            has_run_away = .not. any(slopes < -far_violation*largest(work%point%x))
-        end associate
-    end function has_run_away
 
 end module pysumt_symptoms

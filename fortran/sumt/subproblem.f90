@@ -4,7 +4,7 @@ module pysumt_subproblem
     use pysumt_curve, only: add_curve, start_curves
     use pysumt_derivatives, only: sharpen_derivatives
     use pysumt_directions, only: director_type, NEWTON
-    use pysumt_kinds, only: dp, all_finite, is_finite, largest, not_a_number
+    use pysumt_kinds, only: dp, all_finite, largest, not_a_number
     use pysumt_penalty, only: PULLED, WALL
     use pysumt_penalty_ray, only: penalty_ray_type
     use pysumt_ray, only: FEASIBLE, OUTSIDE
@@ -30,6 +30,8 @@ module pysumt_subproblem
     contains
         procedure, non_overridable :: begin, start_trace, move_to, minimize, report
     end type descent_type
+
+    real(dp), parameter :: far = 1e14_dp  !! beyond it a step of one unit is lost in rounding
 
 contains
 
@@ -128,7 +130,7 @@ contains
                     if (.not. defined) status = UNDEFINED
                 end if
                 call self%report(outcome%step)
-                if (has_run_away(self)) status = UNBOUNDED
+                if (model%has_run_away(self%x, self%value, self%ray%evaluator%f_gradient, far)) status = UNBOUNDED
                 if (status /= RUNNING) return
                 if (self%value < before - 2*model%precision%noise()*abs(before) .or. outcome%ending == BOUND) cycle
                 failures = failures + 1
@@ -136,24 +138,6 @@ contains
             end do
         end associate
     end subroutine minimize
-
-    !> Whether x is far out, or P absurdly low, on a side that has no bound. A low P is put down to the variables that
-    !> the objective depends on most. Both must hold in the user's units too, since ours may be far too small.
-    pure logical function has_run_away(self)
-        type(descent_type), intent(in) :: self
-        real(dp), parameter :: far = 1e14_dp  !! beyond it a step of one unit is lost in rounding
-        real(dp), parameter :: absurd = -1e30_dp  !! no model means an objective this low
-        real(dp), parameter :: share = 1e-3_dp  !! of the largest effect, below which a variable is a bystander
-
-        associate (form => self%ray%evaluator%model%form, scales => self%ray%evaluator%model%scales, x => self%x, &
-                   gradient => self%ray%evaluator%f_gradient)
-            has_run_away = any(abs(x)*min(1.0_dp, scales%x) > far &
-                .and. .not. is_finite(merge(form%upper, form%lower, x > 0)))
-            if (has_run_away .or. .not. self%value < absurd*max(1.0_dp, scales%f)) return
-            has_run_away = any(abs(gradient)*max(1.0_dp, abs(x)) >= share*largest(gradient*max(1.0_dp, abs(x))) &
-                               .and. .not. is_finite(merge(form%upper, form%lower, gradient < 0)))
-        end associate
-    end function has_run_away
 
     !> Far from the minimizer an exact search can end so close to a curved boundary that all later steps are tiny.
     !> Such a step is shortened by a tenth.

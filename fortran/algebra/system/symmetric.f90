@@ -24,8 +24,9 @@ contains
 
         negative = -1
         k = 1
+        failure = 0
         if (n > small) allocate (work(n, panel), stat=failure)  ! without it, the plain elimination does all
-        do while (allocated(work) .and. n - k + 1 > panel)
+        do while (n > small .and. failure == 0 .and. n - k + 1 > panel)
             call dlasyf("L", n - k + 1, panel, done, a(k, k), stride, pivots(k), work, n, info)
             pivots(k:k + done - 1) = pivots(k:k + done - 1) + sign(k - 1, pivots(k:k + done - 1))
             k = k + done
