@@ -14,6 +14,7 @@ LESSONS = sorted((ROOT / "docs/course").glob("*.md"))
 EXPECTED = {
     "equilibrium": "free energy -47.76109",  # White, Johnson and Dantzig's problem, number 112 of Hock and Schittkowski
     "truss": "volume 263.8958",  # 100 (sqrt(2) + sqrt(6) / 2)
+    "optimal_control": "effort 77.857",  # as IPOPT finds
     "likelihood": "pysumt: shape -0.314, scale 2.025\nscipy:  shape -0.314, scale 2.025",
 }
 
