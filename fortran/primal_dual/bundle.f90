@@ -30,13 +30,14 @@ module pysumt_bundle
         real(dp), allocatable :: move(:)
         real(dp) :: fall = 0  !! in the objective's cuts over the move
         real(dp) :: gap = 0  !! the looseness of the cuts, weighted by their multipliers
+        real(dp) :: concavity = 0  !! a cut of the objective is loosened by at least this times its squared distance
         integer, private :: count = 0, clock = 0
         integer, allocatable, private :: owners(:), last_used(:)
         real(dp), allocatable, private :: points(:, :), normals(:, :), values(:), weights(:)
         real(dp), allocatable, private :: root(:, :), columns(:, :)
         real(dp), allocatable, private :: sides(:)  !! for each equality, the sign of its multiplier
     contains
-        procedure, non_overridable :: reserve, factor, add, solve, aggregate, has_corner
+        procedure, non_overridable :: reserve, factor, stiffen, add, solve, aggregate, has_corner
     end type bundle_type
 
 contains
@@ -72,6 +73,15 @@ contains
         end do
         self%root(:, :) = sqrt(self%metric)
     end subroutine factor
+
+    !> Multiplies the metric, which shortens a move that no corner holds in proportion.
+    pure subroutine stiffen(self, times)
+        class(bundle_type), intent(inout) :: self
+        real(dp), intent(in) :: times
+
+        self%metric(:, :) = self%metric*times
+        self%root(:, :) = self%root*sqrt(times)
+    end subroutine stiffen
 
     !> The cut takes the place of one with the same slope, or if there is no room, of the one longest unused.
     subroutine add(self, owner, x, value, normal)
@@ -178,6 +188,7 @@ contains
                 if (nearest(k) == 0) nearest(k) = j
                 if (distances(j) < distances(nearest(k))) nearest(k) = j
             end do
+            if (depth > 0) self%concavity = concavity
             where (self%owners(:self%count) == OBJECTIVE) looseness = max(looseness, concavity*distances)
         end subroutine measure_cuts
 

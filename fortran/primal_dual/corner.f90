@@ -6,6 +6,7 @@
 module pysumt_corner
     use pysumt_derivatives, only: take_derivatives
     use pysumt_diagnosis, only: BLOCKED, GIVEN_UP, NO_PROGRESS, OUT_OF_ITERATIONS, PROCEEDING, SOLVED
+    use pysumt_iterate, only: iterate_type
     use pysumt_kinds, only: dp, all_finite, infinity, is_finite, largest
     use pysumt_model, only: model_type
     use pysumt_optimality, only: optimality, relative_violation
@@ -28,6 +29,9 @@ module pysumt_corner
     integer, parameter :: cuts_per_variable = 4, spare_cuts = 10  !! of the rows, for one step
     integer, parameter :: most_misses = 30  !! steps in a row that teach nothing
     real(dp), parameter :: smooth_change = 30  !! times what the metric expects: a larger change in slope is a corner
+    real(dp), parameter :: smooth_curvature = 5  !! times the metric's: more is a corner, which the cuts already model
+    real(dp), parameter :: correcting = 10  !! times the metric: a move can then reach a corner, but hardly slide on it
+    real(dp), parameter :: worth_correcting = 0.1_dp  !! of the promise; a smaller fall would only hide a poor model
     real(dp), parameter :: least_kept = 0.2_dp  !! of the metric's curvature along a step (Powell 1978)
     real(dp), parameter :: first_stiffness = 10  !! times the slope: the first step goes a tenth of x at most
 
@@ -58,7 +62,7 @@ contains
         type(sampler_type), intent(inout) :: sampler
         integer :: j
 
-        sampler%level = level_at(work, model)
+        sampler%level = level_at(work, model, 0*work%point%gradient)
         associate (metric => sampler%bundle%metric)
             metric = 0
             do j = 1, model%form%n
@@ -69,19 +73,22 @@ contains
         call sampler%bundle%factor()
     end subroutine first_metric
 
-    !> The change in the objective to which the gap is relative.
-    pure real(dp) function level_at(work, model) result(level)
+    !> The change in the objective to which the gap is relative: the lesser of its size and its rise over the size of
+    !> x, so that it does not depend on the units of x.
+    pure real(dp) function level_at(work, model, gradient) result(level)
         type(workspace_type), intent(in) :: work
         type(model_type), intent(in) :: model
+        real(dp), intent(in) :: gradient(:)  !! of a face nearby
 
-        level = max(min(1.0_dp, model%scales%f), min(1.0_dp, abs(work%point%f)))
+        level = max(1.0_dp, largest(gradient*max(1.0_dp, abs(work%point%x))))
+        level = max(min(1.0_dp, model%scales%f), min(level, abs(work%point%f)))
     end function level_at
 
     integer function descend(work, model, sampler) result(diagnosis)
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(inout) :: model
         type(sampler_type), intent(inout) :: sampler
-        real(dp) :: promise, fall, allowed, loose
+        real(dp) :: promise, fall, allowed, loose, concavity
         real(dp), dimension(model%form%n) :: change, last_x, last_gradient
         logical :: found, defined
         integer :: misses
@@ -101,7 +108,7 @@ contains
             promise = sampler%level
             misses = 0
             do while (misses < most_misses)
-                sampler%level = level_at(work, model)
+                sampler%level = level_at(work, model, last_gradient)
                 allowed = corner_gap*work%tolerance*sampler%level
                 call propose(work, model, sampler, max(depth_growth*promise, least_depth*sampler%level), allowed)
                 call work%report(model, optimality(model, point))
@@ -115,6 +122,7 @@ contains
                 if (work%effort(model) >= work%allowance .or. model%halted()) diagnosis = GIVEN_UP
                 if (diagnosis /= NO_PROGRESS) return
                 promise = bundle%fall
+                concavity = bundle%concavity
                 misses = misses + 1
                 if (promise <= allowed) then
                     call reach_farther(searching)
@@ -128,8 +136,10 @@ contains
                     cycle
                 end if
                 work%iterations = work%iterations + 1
+                loose = max(abs(probe%f + dot_product(probe%gradient, point%x - probe%x) - point%f), &
+                            concavity*sum(((probe%x - point%x)/max(1.0_dp, abs(point%x)))**2))
+                if (fall <= 0) call return_to_corner()
                 work%step = merge(1, 0, fall > 0)
-                loose = abs(probe%f + dot_product(probe%gradient, point%x - probe%x) - point%f)
                 if (fall > 0) then
                     misses = 0
                     call move_to_trial()
@@ -158,6 +168,28 @@ contains
             inside = is_finite(work%trial%f)
         end subroutine evaluate_trial
 
+        !> A straight step leaves a corner that curves, and so rises. The new cut shows the short way back, which
+        !> costs one call to try: a second-order correction.
+        subroutine return_to_corner()
+            type(iterate_type) :: missed
+            logical :: inside
+
+            associate (trial => work%trial, bundle => sampler%bundle)
+                call bundle%stiffen(correcting)
+                call bundle%solve(model, trial, depth_growth*(promise - fall), row_margin, sampler%level)
+                call bundle%stiffen(1/correcting)
+                if (.not. fall + bundle%fall > worth_correcting*promise) return
+                missed = trial
+                trial%x(:) = trial%x + bundle%move
+                call evaluate_trial(inside)
+                if (inside .and. work%point%f - trial%f > worth_correcting*promise) then
+                    fall = work%point%f - trial%f
+                else
+                    call trial%copy(missed)
+                end if
+            end associate
+        end subroutine return_to_corner
+
         subroutine move_to_trial()
             work%point%x(:) = work%trial%x
             work%point%g(:) = work%trial%g
@@ -170,8 +202,7 @@ contains
         subroutine reach_farther(factor)
             real(dp), intent(in) :: factor
 
-            sampler%bundle%metric(:, :) = sampler%bundle%metric/factor
-            call sampler%bundle%factor()
+            call sampler%bundle%stiffen(1/factor)
         end subroutine reach_farther
 
     end function descend
@@ -197,8 +228,7 @@ contains
                 if (.not. all_finite(bundle%move) .or. is_certified(work, model, sampler, allowed)) return
                 call model%constraints(trial%x, trial%g, trial%h, inside)
                 if (length > longest .and. all(trial%g(:model%form%last_linear) > 0)) then
-                    bundle%metric(:, :) = bundle%metric*narrowing*length/longest
-                    call bundle%factor()
+                    call bundle%stiffen(narrowing*length/longest)
                     cycle
                 end if
                 call relative_violation(model, trial, scaled, strict)
@@ -242,6 +272,8 @@ contains
                 blend = (1 - least_kept)*modelled/(modelled - observed)
                 change = blend*change + (1 - blend)*image
                 observed = least_kept*modelled
+            else if (sum(change**2)/observed > smooth_curvature*sum(image**2)/modelled) then
+                return
             end if
             do j = 1, size(step)
                 metric(:, j) = metric(:, j) + change(j)*change/observed - image(j)*image/modelled
