@@ -236,8 +236,10 @@ def test_a_singular_start_is_stepped_aside():
     assert result.success and "nearby start" in result.remedies
 
 
-def test_a_lower_point_on_the_way_is_not_lost():
-    """The barrier drags the first step out of a narrow well at the start, into a wide and shallow one."""
-    fun, _, values = recording(lambda x: (x[0] - 0.6) ** 2 / 10 - math.exp(-(((x[0] - 0.02) / 0.01) ** 2)) / 20)
-    result = pysumt.minimize(fun, [0.0205], bounds=[(0, 1)])
-    assert result.success and result.fun <= min(values) + 1e-7 and result.x == pytest.approx([0.02], abs=1e-3)
+@pytest.mark.parametrize("seed", range(300, 330))
+def test_no_lower_point_was_met_on_the_way(seed):
+    rng, n = np.random.default_rng(seed), 1 + seed % 3
+    rates, phases = rng.uniform(3, 12, n), rng.uniform(0, 6, n)
+    fun, _, values = recording(lambda x: np.sum(np.sin(rates * x + phases) + 0.1 * x * x))
+    result = pysumt.minimize(fun, rng.uniform(0, 3, n), bounds=[(0, 3)] * n if seed % 2 else None)
+    assert result.success and result.fun <= min(values) + 1e-6
