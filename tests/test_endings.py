@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from awkward import BASIN, BELOW, basin, basin_gradient
-from scipy.optimize import LinearConstraint, linprog, nnls, rosen, rosen_der
+from scipy.optimize import LinearConstraint, NonlinearConstraint, linprog, nnls, rosen, rosen_der
 
 import pysumt
 from pysumt import Status
@@ -243,3 +243,16 @@ def test_no_lower_point_was_met_on_the_way(seed):
     fun, _, values = recording(lambda x: np.sum(np.sin(rates * x + phases) + 0.1 * x * x))
     result = pysumt.minimize(fun, rng.uniform(0, 3, n), bounds=[(0, 3)] * n if seed % 2 else None)
     assert result.success and result.fun <= min(values) + 1e-6
+
+
+def test_the_inside_is_sought_again_from_a_level_start():
+    outside = NonlinearConstraint(lambda x: x @ x, 1, np.inf, jac=lambda x: [2 * x], keep_feasible=True)
+    result = pysumt.minimize(lambda x: (x[0] - 0.1) ** 2 + x[1] ** 2, [0, 0], constraints=outside)
+    assert result.success and result.x == pytest.approx([1, 0], abs=1e-4)
+
+
+def test_a_zero_with_a_rounding_error_sets_no_lasting_unit():
+    """Kiwiel's crescent, from an earlier answer."""
+    sides = {"type": "ineq", "fun": lambda v: v[2] - (v[0] ** 2 + (v[1] - 1) ** 2 - 1) * np.array([1, -1]) - v[1]}
+    result = pysumt.minimize(lambda v: v[2], [3e-9, 4e-14, -5e-14], constraints=sides)
+    assert result.success and result.x == pytest.approx([0, 0, 0], abs=1e-3)

@@ -46,7 +46,7 @@ contains
             end if
             do attempt = 1, most_guesses
                 system%d(:) = merge(stiff, limp, guess .or. soft)
-                call factor_with_estimate(work, model, equality_blur(work), 0.0_dp, done)
+                call factor_with_estimate(work, model, equality_blur(work), done)
                 if (.not. done) return
                 system%a(:) = -point%residual
                 system%b(:) = merge(-point%g, merge(0.0_dp, -limp*point%z, soft), guess)

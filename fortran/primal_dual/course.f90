@@ -53,7 +53,6 @@ contains
         self%barrier = barrier_type(.not. cautious, cautious)
         self%first_f = work%point%f
         call work%curvature%reset(max(1.0_dp, largest(work%point%gradient)/max(1.0_dp, largest(work%point%x))))
-        work%least_shift = 0
         work%decrement = infinity
         work%system%last_shift = 0
     end subroutine begin

@@ -18,20 +18,19 @@ module pysumt_diagnosis
     integer, parameter, public :: FADED_ROWS = 7  !! a row that was scaled down hardly constrains any more
     integer, parameter, public :: COARSE = 8  !! the derivatives may be too inexact for what is left to do
     integer, parameter, public :: BLOCKED = 9  !! no step can be taken from an infeasible point
-    integer, parameter, public :: STUCK = 10  !! nor from a feasible one
-    integer, parameter, public :: NO_PROGRESS = 11  !! steps are taken, and gain nothing
-    integer, parameter, public :: CORNER = 12
-    integer, parameter, public :: NOISE = 13
-    integer, parameter, public :: PLATEAU = 14  !! the objective has not been seen to change along some axis
-    integer, parameter, public :: LEAST_VIOLATION = 15  !! the violation cannot be lowered from here
-    integer, parameter, public :: CONTRADICTION = 16  !! nor from anywhere, as the constraints are linear
-    integer, parameter, public :: RAN_AWAY = 17
-    integer, parameter, public :: OUT_OF_ITERATIONS = 18
-    integer, parameter, public :: TOO_FINE = 19  !! the tolerance is below what the functions can show
-    integer, parameter, public :: GIVEN_UP = 20  !! the remedies' budget is spent, or the model has halted
+    integer, parameter, public :: NO_PROGRESS = 10  !! steps gain nothing, or none can be taken from a feasible point
+    integer, parameter, public :: CORNER = 11
+    integer, parameter, public :: NOISE = 12
+    integer, parameter, public :: PLATEAU = 13  !! the objective has not been seen to change along some axis
+    integer, parameter, public :: LEAST_VIOLATION = 14  !! the violation cannot be lowered from here
+    integer, parameter, public :: CONTRADICTION = 15  !! nor from anywhere, as the constraints are linear
+    integer, parameter, public :: RAN_AWAY = 16
+    integer, parameter, public :: OUT_OF_ITERATIONS = 17
+    integer, parameter, public :: TOO_FINE = 18  !! the tolerance is below what the functions can show
+    integer, parameter, public :: GIVEN_UP = 19  !! the remedies' budget is spent, or the model has halted
 
     character(*), parameter :: names(GIVEN_UP) = [character(16) :: "solved", "saddle", "faded objective", &
-        "overtaken", "undefined start", "no way in", "faded rows", "coarse", "blocked", "stuck", "no progress", &
+        "overtaken", "undefined start", "no way in", "faded rows", "coarse", "blocked", "no progress", &
         "corner", "noise", "plateau", "infeasible", "contradiction", "ran away", "iteration limit", &
         "too fine", "given up"]
 

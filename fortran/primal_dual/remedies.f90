@@ -10,7 +10,6 @@ module pysumt_remedies
     use pysumt_model, only: model_type
     use pysumt_noise, only: measured_noise
     use pysumt_noisy, only: widen_differences
-    use pysumt_optimality, only: errors_type, measure
     use pysumt_plateau, only: probe_plateau
     use pysumt_restoration, only: restore, violation_norm
     use pysumt_scaling, only: outgrown_rows
@@ -24,13 +23,12 @@ module pysumt_remedies
     public :: apply, can_help, remedy_names
 
     integer, parameter, public :: NEARBY_START = 1, ROWS_RESCALED = 2, CENTRAL_DIFFERENCES = 3, WIDE_DIFFERENCES = 4, &
-        LONG_PROBES = 5, RESTORATION = 6, FRESH_CURVATURE = 7, CUTTING_PLANES = 8, NUDGE = 9, NEW_SCALES = 10, &
-        LOWEST_POINT = 11, SECOND_DIFFERENCES = 12, CAUTIOUS_START = 13, ANOTHER_START = 14, USUAL_ACCURACY = 15, &
-            USERS_UNITS = 16
-    character(*), parameter :: remedy_names(USERS_UNITS) = [character(19) :: "nearby start", "rows rescaled", &
-        "central differences", "wide differences", "long probes", "restoration", "fresh curvature", &
-        "cutting planes", "nudge", "new scales", "lowest point", "second differences", "cautious start", &
-        "another start", "usual tolerance", "user's units"]
+        LONG_PROBES = 5, RESTORATION = 6, USERS_UNITS = 7, CUTTING_PLANES = 8, NUDGE = 9, NEW_SCALES = 10, &
+        LOWEST_POINT = 11, SECOND_DIFFERENCES = 12, CAUTIOUS_START = 13, ANOTHER_START = 14, USUAL_ACCURACY = 15
+    character(*), parameter :: remedy_names(USUAL_ACCURACY) = [character(19) :: "nearby start", "rows rescaled", &
+        "central differences", "wide differences", "long probes", "restoration", "user's units", "cutting planes", &
+        "nudge", "new scales", "lowest point", "second differences", "cautious start", "another start", &
+        "usual tolerance"]
 
     real(dp), parameter :: polishing_r = 1e-3_dp  !! small enough to stay near, and large enough to leave a wall
     real(dp), parameter :: most_push = 0.1_dp  !! off the bounds, relative to their size
@@ -39,9 +37,8 @@ module pysumt_remedies
     real(dp), parameter :: first_sidestep = 1e-6_dp, sidestep_growth = 100  !! of x: a singular point may be isolated
     real(dp), parameter :: restored_share = 0.1_dp  !! of the violation; the iteration is better at the rest
     real(dp), parameter :: restored_start = 1e-2_dp  !! a violation from which a new start seldom strays
-    real(dp), parameter :: r_per_error = 0.01_dp, most_fresh_r = 0.1_dp  !! a barrier to suit the error that is left
+    real(dp), parameter :: r_per_error = 0.01_dp  !! a barrier to suit the error that is left
     real(dp), parameter :: most_multiplier = 1e3_dp  !! beside a scaled gradient, a larger guess would swamp it
-    real(dp), parameter :: stuck_damping = 1e-4_dp, damping_growth = 10  !! so that each try takes another direction
     real(dp), parameter :: spoiling_noise = 1e-12_dp  !! forward differences in this have taught the estimate nonsense
     real(dp), parameter :: noise_distance = 1e-6_dp  !! of x: about that over which the noise has just been measured
     real(dp), parameter :: noise_tolerance = 3  !! times the rows' noise, below which no violation can be seen
@@ -72,9 +69,6 @@ contains
             call leave_plateau(work, course, model, diagnosis)
         case (RESTORATION)
             call lower_violation(work, course, model, diagnosis)
-        case (FRESH_CURVATURE)
-            call refresh(work, course, model, attempt)
-            diagnosis = PROCEEDING
         case (CUTTING_PLANES)
             if (work%tolerance < usual_tolerance) call relax(work)
             diagnosis = descend_to_corner(work, model)
@@ -284,10 +278,10 @@ contains
         if (defined) work%point%gradient(:) = work%trial%gradient
         call work%point%update_residual(model)
         if (model%precision%noise()*max(1.0_dp, abs(work%point%f)) > spoiling_noise) call work%curvature%reset(1.0_dp)
-        work%least_shift = 0
         call course%filter%clear()
     end subroutine sharpen
 
+    !> The same course then goes on, with r held, and with the multipliers and the curvature found afresh.
     subroutine lower_violation(work, course, model, diagnosis)
         type(workspace_type), intent(inout) :: work
         type(course_type), intent(inout) :: course
@@ -307,33 +301,6 @@ contains
             work%r = max(min(work%r, 1.0_dp), r_per_error*violation_norm(point))
             point%z(:) = min(work%r/point%s, most_multiplier)
         end associate
-        work%least_shift = 0
-        call resume(work, course, model)
-    end subroutine lower_violation
-
-    subroutine refresh(work, course, model, attempt)
-        type(workspace_type), intent(inout) :: work
-        type(course_type), intent(inout) :: course
-        type(model_type), intent(inout) :: model
-        integer, intent(in) :: attempt
-        type(errors_type) :: errors
-
-        associate (point => work%point)
-            errors = measure(model, point, work%tolerance)
-            point%s(:) = merge(point%g, max(point%g, min(point%s, work%tolerance)), model%guards%held)
-            work%r = max(work%r, min(r_per_error*errors%dual, most_fresh_r))
-            point%z(:) = min(work%r/point%s, max(point%z, 1.0_dp))
-        end associate
-        work%least_shift = stuck_damping*damping_growth**attempt
-        call resume(work, course, model)
-    end subroutine refresh
-
-    !> Goes on with the same course, but with r held, and with the multipliers and the curvature found afresh.
-    subroutine resume(work, course, model)
-        type(workspace_type), intent(inout) :: work
-        type(course_type), intent(inout) :: course
-        type(model_type), intent(inout) :: model
-
         call fit_equality_multipliers(work, model)
         call work%curvature%reset(1.0_dp)
         work%system%last_shift = 0
@@ -341,6 +308,6 @@ contains
         course%barrier = barrier_type(.false., course%barrier%cautious)
         course%short = 0
         course%tiny = 0
-    end subroutine resume
+    end subroutine lower_violation
 
 end module pysumt_remedies

@@ -15,7 +15,6 @@ module pysumt_saddle
     real(dp), parameter :: alike = 1e-6_dp  !! relative; differences part equal variables by about a hundredth of it
     real(dp), parameter :: least_fall = 1e-12_dp, noise_margin = 100  !! of f, and times its noise: surely no error
     real(dp), parameter :: telling_shift = 1e-3_dp  !! a smaller one may only make up for a singular Hessian
-    real(dp), parameter :: shift_growth = 4  !! the least by which a shift exceeds the damping that was asked for
     real(dp), parameter :: round = 100  !! a value typed by hand has two decimals at most
     integer, parameter :: neighbours = 200  !! earlier variables that each is compared with, to keep the cost linear
 
@@ -33,7 +32,7 @@ contains
                 abs(round*work%given - anint(round*work%given)) < alike .and. probe(model, work%point%x) > 0)
             if (.not. may_be_saddle) may_be_saddle = falls_along(work, model, probe(model, work%point%x))
         else if (model%form%exact_second) then
-            may_be_saddle = work%system%shift > max(shift_growth*work%least_shift, telling_shift)
+            may_be_saddle = work%system%shift > telling_shift
         else
             may_be_saddle = falls_along(work, model, untried_direction(model, work%point%x, work%path))
         end if

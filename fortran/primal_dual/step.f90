@@ -24,10 +24,6 @@ module pysumt_step
     real(dp), parameter :: trusted_reach = 0.3_dp  !! a probe that gets less far gives a poor second-order term
     real(dp), parameter :: kept_reach = 0.9_dp  !! of the probe's, or the corrector has done harm
     integer, parameter :: most_trials = 60  !! halvings enough to use up every digit
-    integer, parameter :: patient_trials = 3  !! a search that needs more asks for a shorter direction next time
-    real(dp), parameter :: first_damping = 1e-4_dp, last_damping = 1e-6_dp  !! shifts, small beside a scaled Hessian
-    real(dp), parameter :: damping_decay = 4  !! as a trust region would grow
-    real(dp), parameter :: undefined_damping = 10  !! after a point without derivatives, the next step must differ
     real(dp), parameter :: least_product = 1e-3_dp  !! of r; a smaller s z would let one step multiply s without limit
     real(dp), parameter :: most_product = 1e10_dp  !! of r (Wachter and Biegler 2006)
     real(dp), parameter :: clear_approach = 3  !! a factor on a slack, over which a logarithm changes by one
@@ -51,7 +47,7 @@ contains
             delta = equality_blur(work)
             work%system%d(:) = point%s/point%z + merge(0.0_dp, delta, model%guards%held)
             call work%curvature%evaluate(model, point%x, point%z, point%y)
-            call factor_with_estimate(work, model, delta, work%least_shift, found)
+            call factor_with_estimate(work, model, delta, found)
             if (.not. found) return
             gap = sum(abs(point%z*point%g))
             if (free .and. model%form%inequalities > 0) then
@@ -94,12 +90,6 @@ contains
             if (.not. found) call aim_at(work, model, work%r, corrected=.false.)
         end if
         if (.not. found .and. all_finite(work%move%x)) call filter%search(work, model, fraction, most_trials, found)
-        ! A shift cannot shorten a step that the equalities alone determine.
-        if (filter%trials > patient_trials .and. model%form%equalities < model%form%n) then
-            work%least_shift = max(work%system%shift, first_damping)
-        else
-            work%least_shift = merge(work%least_shift/damping_decay, 0.0_dp, work%least_shift > last_damping)
-        end if
         if (found) call move_to_trial(work, model, fraction, found)
     end subroutine take_step
 
@@ -112,20 +102,20 @@ contains
     end function equality_blur
 
     !> A bold estimate of the curvature is used only where it needs no shift.
-    subroutine factor_with_estimate(work, model, delta, least_shift, done)
+    subroutine factor_with_estimate(work, model, delta, done)
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(inout) :: model
-        real(dp), intent(in) :: delta, least_shift
+        real(dp), intent(in) :: delta
         logical, intent(out) :: done
 
         if (work%curvature%with_estimate) then
             if (work%curvature%estimate%bold) then
-                call work%system%factor(model, work%curvature, delta, least_shift, done, fixed=.true.)
+                call work%system%factor(model, work%curvature, delta, 0.0_dp, done, fixed=.true.)
                 if (done) return
                 work%curvature%estimate%bold = .false.
             end if
         end if
-        call work%system%factor(model, work%curvature, delta, least_shift, done)
+        call work%system%factor(model, work%curvature, delta, 0.0_dp, done)
     end subroutine factor_with_estimate
 
     !> Sets the move to the Newton direction towards s z = r. With `corrected`, the second-order term of the probe in
@@ -187,7 +177,6 @@ contains
             call take_derivatives(model, trial%x, defined, trial%gradient)
             if (.not. defined) then
                 call take_derivatives(model, point%x, restored)
-                work%least_shift = max(undefined_damping*work%system%shift, 1.0_dp)
                 return
             end if
             call work%curvature%after_step(model, trial%gradient)

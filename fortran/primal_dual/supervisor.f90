@@ -3,12 +3,12 @@
 module pysumt_supervisor
     use pysumt_course, only: course_type
     use pysumt_diagnosis, only: BLOCKED, COARSE, CORNER, FADED_OBJECTIVE, FADED_ROWS, LEAST_VIOLATION, NO_PROGRESS, &
-        NO_WAY_IN, NOISE, OVERTAKEN, PLATEAU, PROCEEDING, RAN_AWAY, SADDLE, SOLVED, STUCK, TOO_FINE, UNDEFINED_START, &
+        NO_WAY_IN, NOISE, OVERTAKEN, PLATEAU, PROCEEDING, RAN_AWAY, SADDLE, SOLVED, TOO_FINE, UNDEFINED_START, &
         diagnosis_name, is_solved
     use pysumt_ends, only: ends_type
     use pysumt_iteration, only: iterate
     use pysumt_model, only: model_type
-    use pysumt_remedies, only: ANOTHER_START, CAUTIOUS_START, CENTRAL_DIFFERENCES, CUTTING_PLANES, FRESH_CURVATURE, &
+    use pysumt_remedies, only: ANOTHER_START, CAUTIOUS_START, CENTRAL_DIFFERENCES, CUTTING_PLANES, &
         LONG_PROBES, LOWEST_POINT, NEARBY_START, NEW_SCALES, NUDGE, RESTORATION, ROWS_RESCALED, SECOND_DIFFERENCES, &
         USERS_UNITS, USUAL_ACCURACY, WIDE_DIFFERENCES, apply, can_help, remedy_names
     use pysumt_workspace, only: workspace_type
@@ -19,7 +19,7 @@ module pysumt_supervisor
     type :: rule_type
         integer :: diagnosis, remedy
         integer :: uses  !! in one run, of this remedy for any diagnosis
-        logical :: reruns  !! whether it follows an end, and so draws on the budget; the others mend a run under way
+        logical :: reruns  !! whether it starts a new course, and so draws on the budget
     end type rule_type
 
     !> The first rule that fits, and has a use left, is followed. docs/default-solver.md says what each is worth.
@@ -32,7 +32,6 @@ module pysumt_supervisor
         rule_type(NOISE, WIDE_DIFFERENCES, 6, .true.), &
         rule_type(PLATEAU, LONG_PROBES, 3, .false.), &
         rule_type(BLOCKED, RESTORATION, 30, .false.), &
-        rule_type(STUCK, FRESH_CURVATURE, 6, .false.), &
         rule_type(TOO_FINE, USUAL_ACCURACY, 1, .false.), &
         rule_type(CORNER, CUTTING_PLANES, 2, .true.), &
         rule_type(SADDLE, NUDGE, 1, .true.), &
@@ -46,7 +45,7 @@ module pysumt_supervisor
         rule_type(LEAST_VIOLATION, CAUTIOUS_START, 1, .true.), &
         rule_type(LEAST_VIOLATION, ANOTHER_START, 5, .true.)]
 
-    !> All reruns together may take this many gradients, and some more for each variable, as a corner needs.
+    !> All reruns together may take this much `effort`, and some more for each variable, as a corner needs.
     integer, parameter :: budget = 1500, budget_per_variable = 10
 
 contains
@@ -69,7 +68,7 @@ contains
             if (model%halted()) exit
             call ends%weigh(work, model, diagnosis)
             k = first_rule(diagnosis, used, work, model)
-            if (k == 0 .and. any(diagnosis == [COARSE, NOISE, BLOCKED, STUCK, CORNER])) then
+            if (k == 0 .and. any(diagnosis == [COARSE, NOISE, BLOCKED, CORNER])) then
                 diagnosis = NO_PROGRESS
                 k = first_rule(diagnosis, used, work, model)
             end if

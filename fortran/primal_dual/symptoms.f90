@@ -2,7 +2,7 @@
 module pysumt_symptoms
     use pysumt_course, only: course_type
     use pysumt_diagnosis, only: BLOCKED, COARSE, CORNER, FADED_OBJECTIVE, FADED_ROWS, GIVEN_UP, NO_PROGRESS, NOISE, &
-        OUT_OF_ITERATIONS, PLATEAU, PROCEEDING, RAN_AWAY, SADDLE, SOLVED, STUCK, TOO_FINE
+        OUT_OF_ITERATIONS, PLATEAU, PROCEEDING, RAN_AWAY, SADDLE, SOLVED, TOO_FINE
     use pysumt_kinds, only: dp, largest
     use pysumt_model, only: model_type
     use pysumt_noisy, only: is_within_noise, noise_has_faded
@@ -92,7 +92,7 @@ contains
         if (.not. errors%strict%violation <= work%tolerance) return
         f = abs(work%point%f)/model%scales%f
         gain = max(work%gain, abs(course%last_f - work%point%f)/model%scales%f)
-        if (gain <= work%value_tolerance*max(1.0_dp, f)) then
+        if (gain <= work%value_tolerance*max(min(1.0_dp, 1/model%scales%f), f)) then
             diagnosis = doubts(work, model, LOOSELY)
         else if (work%tolerance < usual_tolerance .and. course%slow > slow_steps &
                  .and. gain <= settled_gain*usual_tolerance*f) then
@@ -123,7 +123,7 @@ contains
             .and. (is_forward(model) .and. course%failed .or. course%tiny > 1 .or. crawling)) then
             diagnosis = coarse_or_rough(work, course, model)
         else if (course%failed .or. course%short >= most_short .or. course%tiny >= most_tiny) then
-            diagnosis = diagnose_failure(work, course, model, STUCK)
+            diagnosis = diagnose_failure(work, course, model, BLOCKED)
         else if (course%fine >= most_fine*2.0_dp**course%examinations) then
             diagnosis = roughness(work, course, model)
         else if (course%slow >= most_slow*2.0_dp**course%row_examinations) then
@@ -133,11 +133,11 @@ contains
     end function diagnose_step
 
     !> The iteration cannot go on. The point may be a solution after all, or the functions may be to blame.
-    integer function diagnose_failure(work, course, model, otherwise) result(diagnosis)
+    integer function diagnose_failure(work, course, model, if_infeasible) result(diagnosis)
         type(workspace_type), intent(inout) :: work
         type(course_type), intent(inout) :: course
         type(model_type), intent(inout) :: model
-        integer, intent(in) :: otherwise
+        integer, intent(in) :: if_infeasible  !! the diagnosis then, where nothing else explains the failure
         type(errors_type) :: errors
         logical :: passes
 
@@ -169,14 +169,14 @@ contains
             end if
         end if
         if (diagnosis /= PROCEEDING) return
-        diagnosis = otherwise
+        diagnosis = NO_PROGRESS
         if (work%noise > 0 .and. .not. model%form%has_gradient .and. work%widenings < most_widenings) then
             work%widenings = work%widenings + 1
             diagnosis = NOISE
             return
         end if
         if (errors%scaled%violation > work%tolerance .or. .not. is_feasible(errors, model, work%tolerance)) then
-            if (otherwise == STUCK) diagnosis = BLOCKED
+            diagnosis = if_infeasible
         end if
     end function diagnose_failure
 

@@ -170,7 +170,8 @@ contains
             diagnosis = CORNER
             ! A corner that shows only where the curvature has fallen below the tolerance is as harmless as noise.
             level = findloc(history(2:levels) > history(:levels - 2)/smooth_fall, .true., 1)
-            if (level > 1 .and. history(level) <= work%tolerance*abs(work%point%f)) then
+            if (level > 1 .and. .not. model%form%has_gradient &
+                .and. history(level) <= work%tolerance*abs(work%point%f)) then
                 diagnosis = NOISE
                 bend = history(level)
             end if

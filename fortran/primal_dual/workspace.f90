@@ -29,7 +29,6 @@ module pysumt_workspace
         real(dp) :: step = 0  !! the fraction of the last move that was taken
         real(dp) :: distance = 1  !! how far that moved x, relative to its size
         real(dp) :: decrement = infinity  !! the fall in the barrier function that its slope predicted for that move
-        real(dp) :: least_shift = 0  !! of the next Hessian
         real(dp) :: tolerance = 0, gradient_tolerance = 0, value_tolerance = 0
         real(dp) :: noise = 0  !! of the objective, in the user's units, once it has been found to matter
         real(dp) :: noisy_f = 0  !! the objective where that was measured
