@@ -83,12 +83,12 @@ def test_function_that_jax_cannot_trace(fun):
         pysumt.minimize(fun, [1.0], jac="jax")
 
 
-def test_missing_library_names_the_extra(monkeypatch):
+def test_missing_library_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "jax", None)
     monkeypatch.setitem(sys.modules, "casadi", None)
-    with pytest.raises(ImportError, match=r"pysumt\[jax\]"):
+    with pytest.raises(ImportError, match="pip install jax"):
         pysumt.minimize(sum, [1.0], jac="jax")
-    with pytest.raises(ImportError, match=r"pysumt\[casadi\]"):
+    with pytest.raises(ImportError, match="pip install casadi"):
         pysumt.from_casadi({})
 
 

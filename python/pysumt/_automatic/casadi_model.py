@@ -40,7 +40,7 @@ def from_casadi(
     try:
         casadi = import_module("casadi")
     except ImportError as error:
-        raise ImportError("from_casadi needs CasADi: pip install 'pysumt[casadi]'") from error
+        raise ImportError("from_casadi needs CasADi: pip install casadi") from error
     x, f, g, parameters = _expressions(casadi, nlp)
     n, rows = x.numel(), g.numel()
     data = _numbers(casadi, p, parameters.numel(), "p")

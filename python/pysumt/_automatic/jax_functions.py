@@ -30,7 +30,7 @@ def with_jax(fun: Any, jac: Any, hess: Any, args: tuple[Any, ...], label: str, i
     try:
         jax = import_module("jax")
     except ImportError as error:
-        raise ImportError(f"the derivatives of {label} need JAX: pip install 'pysumt[jax]'") from error
+        raise ImportError(f"the derivatives of {label} need JAX: pip install jax") from error
     is_paired = not is_constraint and (jac is True or jac is np.True_)
 
     # JAX remembers traces by the function. New ones for each solve see the data that `fun` reads as it is now.

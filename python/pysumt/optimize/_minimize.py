@@ -96,7 +96,8 @@ def _solve(
     """`problem` holds the keywords of `pysumt.minimize`, and `settings` the options that need no translation."""
     start, problem = as_point(problem["x0"], "x0"), read_once(problem)
     args, jac, hess = problem.get("args", ()), problem.get("jac"), problem.get("hess")
-    tolerances = {dialect.options[name]: value for name, value in dialect.defaults.items()} | wishes
+    defaults = {dialect.options[name]: value for name, value in dialect.defaults.items()}
+    tolerances = defaults | wishes
     has_curvature = callable(hess) or is_jax(hess) or problem.get("hessp") is not None
     run = Run(
         args=args if isinstance(args, tuple) else (args,),
@@ -120,7 +121,7 @@ def _solve(
     steps_per_iteration = dialect.overtime if run.watch.last is not None else run.watch.stride
     translated = _options.limits(wishes, steps_per_iteration, start.size * run.is_differenced)
     if problem.get("method", "primal-dual") == "primal-dual":
-        translated |= _options.early_ends(wishes) | _options.least_step(wishes, start)
+        translated |= _options.early_ends(wishes, defaults) | _options.least_step(wishes, start)
     problem["options"] = settings = {**translated, "disp": _options.wants_log(wishes), **settings}
     result = solve(**problem)
     if Meaning.VIOLATION_TOL in wishes:

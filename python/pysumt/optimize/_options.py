@@ -28,8 +28,9 @@ _TOL_FOR = {
     Meaning.STEP_TOL: (1e-3, 1e-10),
 }
 _FINEST_VIOLATION = 1e-12
-# Our options for the two tests that the solver shares with SciPy. The margins let it end as low as SciPy would.
-_EARLY_ENDS = {Meaning.GRADIENT_TOL: ("gradient_tolerance", 1e-1), Meaning.FALL_TOL: ("value_tolerance", 1e-2)}
+# The solver shares two tests with SciPy. With these margins on them it ends as low as SciPy would. A fall that is
+# negligible in itself needs none.
+_GRADIENT_MARGIN, _FALL_MARGIN, _NEGLIGIBLE_FALL = 1e-1, 1e-2, 2e-10
 _NUMBERS = (
     *_TOL_FOR,
     Meaning.VIOLATION_TOL,
@@ -87,9 +88,13 @@ def tolerance(wishes: Wishes) -> float | None:
     return float(min(max(asked, default=DEFAULT_TOL), violation, _LOOSEST_TOL))
 
 
-def early_ends(wishes: Wishes) -> dict[str, float]:
-    """These are in the user's units, so only a tolerance that was given counts: a tiny objective passes any default."""
-    ends = {name: margin * wishes.get(kind, 0) for kind, (name, margin) in _EARLY_ENDS.items()}
+def early_ends(wishes: Wishes, defaults: Wishes) -> dict[str, float]:
+    """The test on the gradient is in the user's units. A tiny objective would pass any default, so that has none."""
+    fall = (defaults | wishes).get(Meaning.FALL_TOL, 0)
+    ends = {
+        "gradient_tolerance": _GRADIENT_MARGIN * wishes.get(Meaning.GRADIENT_TOL, 0),
+        "value_tolerance": max(_FALL_MARGIN * fall, min(fall, _NEGLIGIBLE_FALL)),
+    }
     return {name: value for name, value in ends.items() if 0 < value < math.inf}
 
 
