@@ -16,11 +16,13 @@ module pysumt_amounts
     public :: refine_amounts, are_small
 
     real(dp), parameter :: small = 1e-3_dp  !! of x: a greater distance is already right to a few digits
+    real(dp), parameter :: smallish = 0.1_dp, propping = 1e-4_dp  !! unless its scaled multiplier shifts it that much
     real(dp), parameter :: least_share = 0.02_dp, most_share = 0.5_dp  !! of the distance, over which slopes are taken
     real(dp), parameter :: clear_bend = 300  !! times the rounding: the curvature is then known to about one per cent
     real(dp), parameter :: faint_bend = 3  !! times the rounding: below it, the function cannot resolve the amount
     real(dp), parameter :: resolvable = 1e4_dp  !! times the rounding: a smaller amount is first raised to this
     real(dp), parameter :: sharp = 30  !! times the usual curvature; short of it, the estimate can be trusted
+    real(dp), parameter :: logarithmic = 0.03_dp  !! or so large a change in the scaled slope, for each factor of e
     real(dp), parameter :: within_reach = 200  !! the logarithm of the most by which an amount can sensibly fall
     real(dp), parameter :: most_fall = 14, most_rise = 3  !! of the logarithm, in one step
     real(dp), parameter :: settled = 1e-4_dp  !! a change in the logarithm that ends the steps
@@ -37,7 +39,8 @@ contains
         logical :: are_small(model%form%last_bound)
 
         associate (form => model%form, bounds => model%form%last_bound)
-            are_small = work%point%g(:bounds) < small*min(max(1.0_dp, abs(form%limit(:bounds))), &
+            are_small = work%point%g(:bounds) < merge(smallish, small, work%point%z(:bounds) > propping) &
+                *min(max(1.0_dp, abs(form%limit(:bounds))), &
                 form%upper(form%source(:bounds)) - form%lower(form%source(:bounds)))
         end associate
     end function are_small
@@ -58,7 +61,7 @@ contains
         associate (point => work%point, bounds => size(soft))
             before = point
             call relative_violation(model, point, scaled, allowed)
-            bends = level
+            bends = logarithmic*min(1.0_dp, level)  ! too low a guess only lengthens the first probes
             if (.not. model%form%has_gradient) then
                 logs = log(max(1.0_dp, resolvable*work%rounding(model)/(level*point%g(:bounds))))
                 work%move%x(:) = 0
@@ -68,7 +71,8 @@ contains
             end if
             resolved = soft
             call measure_slopes(work, model, resolved, slopes, bends)
-            soft = resolved .and. bends > sharp*level*point%g(:bounds) .and. slopes < within_reach*bends
+            soft = resolved .and. bends > min(sharp*level*point%g(:bounds), logarithmic*min(1.0_dp, level)) &
+                   .and. slopes < within_reach*bends
             done = any(soft)
             resolved = soft
             do step = 1, merge(most_steps, 0, done)
@@ -78,8 +82,12 @@ contains
                 resolved = soft
                 call measure_slopes(work, model, resolved, slopes, bends)
                 if (step > 1 .and. all(abs(logs) <= max(settled, &
-                    3*work%rounding(model)/(least_share*bends*point%g(:bounds))))) exit
+                    faint_bend*work%rounding(model)/(least_share*bends*point%g(:bounds))))) exit
             end do
+            ! The last change in the logarithms has left its square in the equalities.
+            resolved = .false.
+            if (done) call find_logs(work, model, soft, resolved, slopes, bends/held, logs, done)
+            if (done) call move(work, model, soft, logs, done)
             call relative_violation(model, point, scaled, strict)
             if (done) done = strict <= max(allowed, work%tolerance) .and. point%f - dot_product(point%y, point%h) &
                              <= before%f - dot_product(point%y, before%h) + clear_bend*work%rounding(model)
@@ -109,7 +117,6 @@ contains
                     if (marked(k)) probe(form%source(k)) = probe(form%source(k)) + form%sense(k)*least_share*point%g(k)
                 end do
                 call model%constraints(probe, trial%g, trial%h, defined)
-                if (defined) call model%calls%poll()
                 if (defined) call take_derivatives(model, probe, defined, trial%gradient)
                 marked = marked .and. defined
                 if (defined) call trial%copy_variables(point)

@@ -14,12 +14,11 @@ module pysumt_filter_search
     integer, parameter :: corrections = 2  !! of second order, at the first trial; more seldom succeed
     real(dp), parameter :: correction_gain = 0.9_dp  !! of the last infeasibility, or the corrections have failed
 
-    ! These five are Wachter and Biegler's.
+    ! These are Wachter and Biegler's.
     real(dp), parameter :: feasible_share = 1e-4_dp  !! of the first infeasibility, below which f must fall
     real(dp), parameter :: armijo = 1e-4_dp  !! of the fall that the slope predicts
     real(dp), parameter :: infeasibility_margin = 1e-5_dp, f_margin = 1e-8_dp  !! that keep entries from crowding
     real(dp), parameter :: slope_power = 2.3_dp, infeasibility_power = 1.1_dp  !! so that a full step passes at the end
-    real(dp), parameter :: most_rise = 1e5_dp  !! times f: no gain in feasibility is worth it
 
     real(dp), parameter :: ceiling_factor = 10  !! on the first infeasibility; farther out, linear models mislead
     real(dp), parameter :: first_reach = 10, reach_growth = 4  !! times x: a longer first step leaps over the valley
@@ -171,7 +170,6 @@ contains
                 accepted = there%infeasibility <= work%tolerance .and. change <= rounding + epsilon(change)
                 if (accepted) return
             end if
-            if (change > most_rise*max(1.0_dp, abs(here%f))) accepted = .false.
             do k = 1, min(self%added, capacity)
                 if (accepted) accepted = improves_on(self%entries(k))
             end do

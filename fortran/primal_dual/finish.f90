@@ -19,7 +19,7 @@ module pysumt_finish
     real(dp), parameter :: clear_multiplier = 10  !! times the error of the gradient
     real(dp), parameter :: farthest = 0.02_dp  !! of x: only noise can call a farther bound active, and hide the harm
     real(dp), parameter :: most_of_the_way = 0.99_dp  !! to the bound, if there is no room to look the other way
-    real(dp), parameter :: probe_distance = 3e-7_dp, probe_factor = 10  !! of x, and times s: unlike any difference step
+    real(dp), parameter :: probe_distance = 3e-7_dp, probe_factor = 10  !! of x, and times s: a logarithm shows by then
 
 contains
 
@@ -160,43 +160,50 @@ contains
     end subroutine find_landing
 
     !> Takes the mark off each bound whose multiplier changes with the distance from it, as that of x log(x) does.
-    !> Without a gradient one value has to judge them all.
+    !> Without a gradient, two secants have to judge them all.
     subroutine keep_steady(work, model, landing)
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(inout) :: model
         logical, intent(inout) :: landing(:)
-        real(dp) :: change, full(model%form%variables), distances(size(landing))
-        logical :: inside
-        integer :: k, side
+        real(dp) :: near, far, full(model%form%variables), offsets(size(landing))
 
         associate (point => work%point, trial => work%trial, form => model%form, z => work%spare%z(:size(landing)))
-            do side = 1, 2
-                distances = point%g(:size(landing))
-                if (side == 1) distances = -max(probe_factor*distances, &
-                    probe_distance*max(1.0_dp, abs(form%limit(:size(landing)))))
-                trial%x(:) = point%x
-                do k = 1, size(landing)
-                    if (landing(k)) trial%x(form%source(k)) = point%x(form%source(k)) &
-                        - form%sense(k)*most_of_the_way*distances(k)
-                end do
-                call model%constraints(trial%x, trial%g, trial%h, inside, remember=.false.)
-                if (inside) inside = .not. any(model%guards%held .and. trial%g == 0)
-                if (inside) exit
-            end do
-            if (.not. inside) return
+            offsets = probe_distance*max(1.0_dp, abs(form%limit(:size(landing))))
+            offsets = max(offsets, probe_factor*point%g(:size(landing)))
+            if (.not. is_inside(offsets)) then
+                offsets = -most_of_the_way*point%g(:size(landing))
+                if (.not. is_inside(offsets)) return
+            end if
             if (form%has_gradient) then
                 call model%calls%gradient(model%user_point(trial%x), full)
                 trial%gradient(:) = abs(full(form%free)*model%scales%x*model%scales%f - point%gradient)
                 landing = landing .and. trial%gradient(form%source(:size(landing))) <= steady_change*z
-            else
-                change = model%objective(trial%x, remember=.false.) - point%f - dot_product(point%gradient, &
-                    trial%x - point%x)
-                if (.not. abs(change) <= steady_change*minval(z*abs(distances), mask=landing) &
-                    + blurred*work%rounding(model)) then
-                    landing = .false.
-                end if
+                return
             end if
+            far = model%objective(trial%x, remember=.false.) - point%f
+            if (.not. is_inside(offsets/probe_factor)) return
+            near = probe_factor*(model%objective(trial%x, remember=.false.) - point%f)
+            landing = landing .and. abs(far - near) <= steady_change*minval(z*abs(offsets), mask=landing) &
+                      + probe_factor*blurred*work%rounding(model)
         end associate
+
+    contains
+
+        !> Sets the trial, with each marked variable moved away from its bound.
+        logical function is_inside(by) result(inside)
+            real(dp), intent(in) :: by(:)
+            integer :: k
+
+            associate (trial => work%trial, form => model%form)
+                trial%x(:) = work%point%x
+                do k = 1, size(landing)
+                    if (landing(k)) trial%x(form%source(k)) = trial%x(form%source(k)) + form%sense(k)*by(k)
+                end do
+                call model%constraints(trial%x, trial%g, trial%h, inside, remember=.false.)
+                if (inside) inside = .not. any(model%guards%held .and. trial%g == 0)
+            end associate
+        end function is_inside
+
     end subroutine keep_steady
 
     subroutine land(work, model, landing, errors)

@@ -21,7 +21,6 @@ module pysumt_optimality
     real(dp), parameter :: usual_multiplier = 100  !! a larger mean scales the dual errors (Wachter and Biegler 2006)
     real(dp), parameter :: scaled_limit_share = 1e-2_dp, strict_limit_share = 1e-4_dp  !! a huge limit has few decimals
     real(dp), parameter :: steepest_excuse = 10  !! a huge f excuses no residual beyond this times the largest slope
-    real(dp), parameter :: curvature_share = 0.1_dp  !! of x'Hx: the change in f over about half of x
 
     !> The relative errors that end the iteration.
     type :: relative_type
@@ -145,8 +144,7 @@ contains
 
     !> The end of a run that has slowed down, or is `stuck`: a looser test, with the best multipliers there are.
     !>
-    !> A run that is stuck may have met rounding, and is judged in the scaled units alone. If it started so near a
-    !> minimum that the objective was scaled up, the curvature takes that scaling back.
+    !> A run that is stuck may have met rounding, and is judged in the scaled units alone.
     logical function is_acceptable(work, model, errors, stuck)
         type(workspace_type), intent(inout) :: work
         type(model_type), intent(inout) :: model
@@ -158,8 +156,7 @@ contains
         unit = min(1.0_dp, model%scales%f)
         if (stuck) then
             is_acceptable = is_feasible(errors, model, work%tolerance)
-            unit = largest(work%curvature%diagonal(model%form%n)*max(1.0_dp, abs(work%point%x))**2)
-            unit = max(1.0_dp, min(curvature_share*unit, model%scales%f))
+            unit = 1
         else
             is_acceptable = errors%strict%violation <= acceptable_violation*work%tolerance &
                             .and. errors%strict%gap <= allowed

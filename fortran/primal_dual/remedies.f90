@@ -207,9 +207,12 @@ contains
         type(course_type), intent(inout) :: course
         type(model_type), intent(inout) :: model
         integer, intent(out) :: diagnosis
+        logical :: inside
 
         call model%rescale(work%point%x, 1/model%scales%x, 1/model%scales%f, 1/model%scales%rows)
         work%point%x(:) = work%given
+        call model%constraints(work%point%x, work%point%g, work%point%h, inside, complete=.true.)
+        call approach(work, model, merge(0.0_dp, work%given, abs(work%given) < suspect_unit))
         work%trusts_tiny_start = .false.
         call start_afresh(work, course, model, first_push, diagnosis)
     end subroutine start_in_users_units

@@ -18,8 +18,6 @@ module pysumt_step
     real(dp), parameter :: least_blur = 1e-14_dp  !! a smaller one is lost in rounding
     !> The d of an active inequality, and of an inactive one. A stiffer one would cost the multiplier its digits.
     real(dp), parameter :: stiff = 1e-10_dp, limp = 1e20_dp
-    real(dp), parameter :: r_per_error = 1e-5_dp  !! r stays above this, or the point meets a boundary while still far
-    real(dp), parameter :: r_per_product = 0.2_dp  !! but that floor never keeps s z from falling
     real(dp), parameter :: most_margin = 0.01_dp, least_margin = 1e-6_dp  !! of a slack, that a step must leave
     real(dp), parameter :: trusted_reach = 0.3_dp  !! a probe that gets less far gives a poor second-order term
     real(dp), parameter :: kept_reach = 0.9_dp  !! of the probe's, or the corrector has done harm
@@ -53,9 +51,7 @@ contains
             if (free .and. model%form%inequalities > 0) then
                 call probe_barrier(work, model, reach)
                 gap = sum(point%z*max(-point%g, min(abs(point%g), abs(work%spare%s))))  ! a far slack does not close
-                work%r = max(work%r, errors%least_r, &
-                             min(r_per_error*max(errors%primal, errors%dual), &
-                                 r_per_product*point%mean_complementarity()))
+                work%r = max(work%r, errors%least_r)
             end if
             if (reach > trusted_reach) then
                 call aim_at(work, model, work%r, corrected=.true.)

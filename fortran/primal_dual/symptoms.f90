@@ -33,12 +33,10 @@ module pysumt_symptoms
     real(dp), parameter :: far = 1e20_dp  !! no model means an x this large
     real(dp), parameter :: clear_fall = 10  !! in the scaled objective, more than its whole slope at the start
     real(dp), parameter :: far_violation = 1e-6_dp  !! relative to an x that has run away, this is feasible
-    real(dp), parameter :: settled_gain = 1e-4_dp  !! times the tolerance, relative to f: by default its last digits
-    real(dp), parameter :: settled_by_differences = 0.03_dp  !! more, as each further step costs n calls
+    real(dp), parameter :: last_digits = 1e-12_dp  !! of f: a finer tolerance can buy no more than this
+    real(dp), parameter :: settled_gain = 0.03_dp  !! tolerances, relative to f: not worth a differenced gradient
     real(dp), parameter :: last_gain = 100  !! times the next, which a step gains where convergence is fast
     real(dp), parameter :: sharpest = 100  !! the most by which curvature excuses a slope, since a corner inflates it
-    real(dp), parameter :: exact_slope = 0.1_dp  !! tolerances, relative to f, where the slope is exact
-    real(dp), parameter :: lost_gain = 100  !! times the rounding of f: no search can find it
     real(dp), parameter :: failed_gain = 3  !! times the noise: a search can miss that much by bad luck
     real(dp), parameter :: faded_scale = 1e-3_dp, faded_error = 1e3_dp  !! both far beyond what is acceptable anyway
 
@@ -95,13 +93,13 @@ contains
         if (gain <= work%value_tolerance*max(min(1.0_dp, 1/model%scales%f), f)) then
             diagnosis = doubts(work, model, LOOSELY)
         else if (work%tolerance < usual_tolerance .and. course%slow > slow_steps &
-                 .and. gain <= settled_gain*usual_tolerance*f) then
+                 .and. gain <= last_digits*f) then
             diagnosis = TOO_FINE
         else if (is_within_noise(work, course, model, errors%slope)) then
             diagnosis = NOISE
             if (.not. noise_has_faded(work, model)) diagnosis = doubts(work, model, WITHIN_NOISE)
         else
-            settled = work%tolerance*f*merge(settled_gain, settled_by_differences, model%form%exact_first)
+            settled = settled_gain*work%tolerance*f
             if (.not. (work%gain <= settled .and. gain <= last_gain*settled)) return
             if (.not. is_level(work, model, errors)) return
             if (errors%slope > sqrt(work%tolerance)*abs(work%point%f)) diagnosis = roughness(work, course, model)
@@ -139,13 +137,9 @@ contains
         type(model_type), intent(inout) :: model
         integer, intent(in) :: if_infeasible  !! the diagnosis then, where nothing else explains the failure
         type(errors_type) :: errors
-        logical :: passes
 
         errors = measure(model, work%point, work%tolerance)
-        passes = is_level(work, model, errors) .and. errors%strict%violation <= work%tolerance &
-                 .and. work%gain*model%scales%f <= lost_gain*work%rounding(model)
-        if (.not. passes) passes = is_acceptable(work, model, errors, stuck=.true.)
-        if (passes) then
+        if (is_acceptable(work, model, errors, stuck=.true.)) then
             diagnosis = doubts(work, model, STATIONARY)
             return
         end if
@@ -245,8 +239,8 @@ contains
         course%examinations = course%examinations + 1
     end function roughness
 
-    !> Whether the slopes are small beside the objective itself, and also in the scaled units, for most of the objective
-    !> may be a constant. A differenced slope need only be too small to change it, given the curvature.
+    !> Whether differenced slopes are too small to change the objective, given the curvature. They must be small in the
+    !> scaled units too, for most of the objective may be a constant.
     pure logical function is_level(work, model, errors)
         type(workspace_type), intent(in) :: work
         type(model_type), intent(in) :: model
@@ -254,18 +248,13 @@ contains
         real(dp), allocatable :: slopes(:), curvatures(:)
 
         associate (f => abs(work%point%f), tolerance => work%tolerance, sizes => max(1.0_dp, abs(work%point%x)))
-            is_level = errors%scaled%gap <= acceptable_error*tolerance
-            if (model%form%exact_first) then
-                is_level = is_level .and. errors%slope <= exact_slope*tolerance*f &
-                           .and. errors%scaled%stationarity <= acceptable_error*tolerance
-            else if (is_level .and. errors%slope <= sharpest*sqrt(tolerance)*f) then
-                slopes = abs(work%point%residual)*sizes
-                curvatures = work%curvature%diagonal(size(slopes))*sizes**2
-                is_level = all(slopes**2 <= tolerance*f*max(f, curvatures) &
-                               .and. slopes <= acceptable_error*tolerance*max(1.0_dp, curvatures))
-            else
-                is_level = .false.
-            end if
+            is_level = .not. model%form%exact_first .and. errors%scaled%gap <= acceptable_error*tolerance &
+                       .and. errors%slope <= sharpest*sqrt(tolerance)*f
+            if (.not. is_level) return
+            slopes = abs(work%point%residual)*sizes
+            curvatures = work%curvature%diagonal(size(slopes))*sizes**2
+            is_level = all(slopes**2 <= tolerance*f*max(f, curvatures) &
+                           .and. slopes <= acceptable_error*tolerance*max(1.0_dp, curvatures))
         end associate
     end function is_level
 
