@@ -4,7 +4,7 @@
 !> multipliers of the model's minimum weigh only cuts that belong near the centre, and they are a certificate.
 module pysumt_bundle
     use pysumt_iterate, only: iterate_type
-    use pysumt_kinds, only: dp, infinity, largest
+    use pysumt_kinds, only: dp, infinity, is_finite, largest
     use pysumt_lapack, only: dpotrf, dtrsm, dtrsv
     use pysumt_least_distance, only: least_distance
     use pysumt_model, only: model_type
@@ -19,6 +19,7 @@ module pysumt_bundle
     integer, parameter :: cuts_per_variable = 5, spare_cuts = 40  !! a corner needs n + 1, and the way there some more
     real(dp), parameter :: locality = 1e-4_dp  !! times its squared distance, the least by which a cut is loosened
     real(dp), parameter :: unsure = 1e-3_dp  !! of a cut's rise: it may pass above a convex function by this, in error
+    real(dp), parameter :: nearby = 1e-4_dp  !! of x: over less, curvature cannot lift a cut by more than the tolerance
     real(dp), parameter :: same_slope = 1e-6_dp  !! relative: gradients that differ only by the errors of differences
     real(dp), parameter :: distinct_slope = 1e-3_dp  !! relative: between near points, such a change is a corner
     real(dp), parameter :: bound_margin = 1e-12_dp  !! of x: off the bound, but so near that landing there moves nothing
@@ -34,10 +35,11 @@ module pysumt_bundle
         integer, private :: count = 0, clock = 0
         integer, allocatable, private :: owners(:), last_used(:)
         real(dp), allocatable, private :: points(:, :), normals(:, :), values(:), weights(:)
+        real(dp), allocatable, private :: overshoots(:)  !! the concavity that `verify` has found under each cut
         real(dp), allocatable, private :: root(:, :), columns(:, :)
         real(dp), allocatable, private :: sides(:)  !! for each equality, the sign of its multiplier
     contains
-        procedure, non_overridable :: reserve, factor, stiffen, add, solve, aggregate, has_corner
+        procedure, non_overridable :: reserve, factor, stiffen, add, solve, aggregate, verify, has_corner
     end type bundle_type
 
 contains
@@ -52,7 +54,7 @@ contains
         room = cuts_per_variable*n + 2*size(y) + spare_cuts
         allocate (self%metric(n, n), self%root(n, n), self%move(n), self%owners(room), self%last_used(room), &
                   self%points(n, room), self%normals(n, room), self%values(room), self%weights(room), &
-                  self%columns(n + 1, room), stat=failure)
+                  self%columns(n + 1, room), self%overshoots(room), stat=failure)
         if (failure /= 0) call model%calls%halt(OUT_OF_MEMORY)
         self%sides = sign(1.0_dp, y)
     end subroutine reserve
@@ -104,6 +106,7 @@ contains
         self%normals(:, j) = normal
         self%values(j) = value
         self%weights(j) = 0
+        self%overshoots(j) = 0
         self%clock = self%clock + 1
         self%last_used(j) = self%clock
     end subroutine add
@@ -179,7 +182,7 @@ contains
                 miss = self%values(j) + dot_product(self%normals(:, j), offset) - levels(j)
                 looseness(j) = max(abs(miss), locality*distances(j))
                 if (k == OBJECTIVE) then
-                    looseness(j) = abs(miss)
+                    looseness(j) = max(abs(miss), self%overshoots(j)*distances(j))
                     miss = miss - unsure*(sum(abs(self%normals(:, j)*offset)) + same_slope*(level + abs(levels(j))))
                     if (miss > 0) concavity = max(concavity, miss/max(distances(j), tiny(miss)))
                 end if
@@ -241,6 +244,34 @@ contains
         end do
         point%residual(:) = point%residual + point%gradient
     end subroutine aggregate
+
+    !> Where the objective is concave, a cut from afar can meet it again at the centre, and pass for a corner there.
+    !> So each that has weight is compared with the objective half way. One that is too high is loosened from now on.
+    subroutine verify(self, model, centre, allowed, sound)
+        class(bundle_type), intent(inout) :: self
+        type(model_type), intent(inout) :: model
+        type(iterate_type), intent(in) :: centre
+        real(dp), intent(in) :: allowed
+        logical, intent(out) :: sound
+        real(dp) :: half(size(centre%x)), g(size(centre%g)), h(size(centre%h)), excess, distance
+        logical :: inside
+        integer :: j
+
+        sound = .true.
+        do j = 1, self%count
+            if (self%owners(j) /= OBJECTIVE .or. self%weights(j) == 0) cycle
+            half = (centre%x - self%points(:, j))/2
+            distance = sum((half/max(1.0_dp, abs(centre%x)))**2)
+            if (distance <= nearby**2) cycle
+            call model%constraints(centre%x - half, g, h, inside, remember=.false.)
+            if (.not. inside .or. any(model%guards%held .and. g == 0)) cycle
+            excess = self%values(j) + dot_product(self%normals(:, j), half) &
+                     - model%objective(centre%x - half, remember=.false.)
+            if (.not. (is_finite(excess) .and. self%weights(j)*excess > allowed)) cycle
+            self%overshoots(j) = max(self%overshoots(j), excess/distance)
+            sound = .false.
+        end do
+    end subroutine verify
 
     !> Whether the model's minimum rests on distinct cuts of one function.
     pure logical function has_corner(self)

@@ -101,7 +101,7 @@ contains
             if (.not. found) return
             diagnosis = NO_PROGRESS
             call move_to_trial()
-            call sampler%cut_objective(model, point, infinity, point%z*0, found)
+            call sampler%cut_objective(model, point, infinity, point%z*0, point%x*0, found)
             if (.not. found) return
             last_x = probe%x
             last_gradient = probe%gradient
@@ -113,6 +113,9 @@ contains
                 call propose(work, model, sampler, max(depth_growth*promise, least_depth*sampler%level), allowed)
                 call work%report(model, optimality(model, point))
                 if (is_certified(work, model, sampler, allowed)) then
+                    call bundle%verify(model, point, allowed, found)
+                    misses = misses + 1
+                    if (.not. found) cycle
                     work%gain = max(bundle%gap, bundle%fall)/model%scales%f
                     work%grounds = merge(AT_CORNER, STATIONARY, bundle%has_corner())
                     diagnosis = SOLVED
@@ -130,7 +133,8 @@ contains
                 end if
                 call evaluate_trial(found)
                 fall = point%f - trial%f
-                if (found) call sampler%cut_objective(model, trial, abs(promise - fall), point%z, found)
+                if (found) call sampler%cut_objective(model, trial, abs(promise - fall), point%z, &
+                                                      merge(0.0_dp, trial%x - point%x, fall > 0), found)
                 if (.not. found) then
                     call reach_farther(1/searching)
                     cycle

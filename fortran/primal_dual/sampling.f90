@@ -18,11 +18,13 @@ module pysumt_sampling
     real(dp), parameter :: row_margin = 1e-10_dp  !! inside a scaled row: above rounding, and far below the tolerance
     real(dp), parameter :: least_aside = 30, most_aside = 3e3_dp  !! difference steps: few are across, and all are near
     real(dp), parameter :: aside_share = 0.05_dp  !! of the model's error, so that the cut is of the face that shows it
+    real(dp), parameter :: leaning = 3  !! times the step aside, which then cannot lead back across the corner
     real(dp), parameter :: straddling = 1e-2_dp  !! the relative error of a slope that has been taken across a corner
     integer, parameter :: most_tries = 4  !! each is unlucky one time in ten at worst
     real(dp), parameter :: worth_a_cut = 0.01_dp  !! of the worst violation; the rest may vanish with it
     integer, parameter :: most_returns = 40  !! corrections of one point: a few for each corner that it has passed
     real(dp), parameter :: margin_share = 0.01_dp  !! of the last violation, which covers the curvature of a row
+    real(dp), parameter :: margin_growth = 1.5_dp  !! at each pass: where many faces meet, cuts cannot find them all
 
     type :: sampler_type
         type(bundle_type) :: bundle
@@ -37,11 +39,12 @@ module pysumt_sampling
 contains
 
     !> Near a point that is inside, where the model was wrong by `error`. The rows that matter there are cut too.
-    subroutine cut_objective(self, model, point, error, z, found)
+    !> If a move to the point has failed, the face to blame lies `onward`, though few other directions may meet it.
+    subroutine cut_objective(self, model, point, error, z, onward, found)
         class(sampler_type), intent(inout) :: self
         type(model_type), intent(inout) :: model
         type(iterate_type), intent(in) :: point
-        real(dp), intent(in) :: error, z(:)
+        real(dp), intent(in) :: error, z(:), onward(:)
         logical, intent(out) :: found
         real(dp) :: length
         integer :: try, k
@@ -50,7 +53,7 @@ contains
             do try = 1, most_tries
                 length = 0
                 if (try > 1 .or. .not. form%exact_first) length = aside(model, try*error/self%level)
-                call step_aside(self, model, point%x, length)
+                call step_aside(self, model, point%x, length, onward)
                 call self%come_inside(model, probe, length/least_aside*2, .false., found)
                 if (found) probe%f = model%objective(probe%x)
                 if (found) found = is_finite(probe%f)
@@ -163,8 +166,8 @@ contains
             end if
             if (.not. feasible) moved%h(:) = 0
             moved%f = 0
-            call self%bundle%solve(model, moved, 0.0_dp, margin + merge(margin_share*scaled, 0.0_dp, pass > 1), &
-                self%level)
+            call self%bundle%solve(model, moved, 0.0_dp, &
+                margin + merge(margin_share*margin_growth**(pass - 2)*scaled, 0.0_dp, pass > 1), self%level)
             moved%x(:) = moved%x + self%bundle%move
             found = .false.
         end do
@@ -184,17 +187,20 @@ contains
         end associate
     end function aside
 
-    subroutine step_aside(self, model, x, length)
+    subroutine step_aside(self, model, x, length, onward)
         type(sampler_type), intent(inout) :: self
         type(model_type), intent(in) :: model
         real(dp), intent(in) :: x(:), length
-        real(dp) :: steps(size(x))
+        real(dp), intent(in), optional :: onward(:)
+        real(dp) :: steps(size(x)), lean(size(x))
 
         self%taken = self%taken + 1
         self%probe%x(:) = x
         if (length == 0) return
         call axis_steps(model, x, length, steps)
-        steps = steps*irregular(size(x), self%taken)
+        lean = 0
+        if (present(onward)) lean = leaning*largest(steps)*(onward/max(largest(onward), tiny(length)))
+        steps = steps*irregular(size(x), self%taken) + lean
         where (x + steps <= model%form%lower .or. x + steps >= model%form%upper) steps = -steps
         self%probe%x(:) = x + steps
     end subroutine step_aside
