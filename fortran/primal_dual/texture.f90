@@ -23,7 +23,7 @@ module pysumt_texture
     real(dp), parameter :: faint = 5  !! a bend that has halved steadily may end this far below what is visible
     real(dp), parameter :: even = 0.1_dp  !! three bends that agree this well are those of a parabola
     real(dp), parameter :: visible = 30  !! times the rounding: a smaller bend shows nothing
-    real(dp), parameter :: beyond_rounding = 10  !! times that: less is the rounding of a long sum, which differences bear
+    real(dp), parameter :: beyond_rounding = 10  !! times that: less is a long sum, which differences can bear
     real(dp), parameter :: noise_per_bend = 0.4_dp  !! the largest of several bends is a few times the noise
     real(dp), parameter :: most_noise = 0.1_dp  !! of f: a larger jump is a cliff that was meant
     real(dp), parameter :: check_step = 1e-6_dp  !! of x: long beside a forward difference, but short beside curvature
