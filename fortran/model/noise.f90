@@ -10,6 +10,7 @@ module pysumt_noise
     integer, parameter :: points = 10  !! they give six fourth differences
     real(dp), parameter :: spacing = 2e-6_dp  !! of x: a smooth function's fourth difference is then far below rounding
     integer, parameter :: least_turns = 3  !! changes of sign among the differences
+    real(dp), parameter :: straight = 1e-3_dp  !! of the largest second difference: noise seldom gives a smaller one
     real(dp), parameter :: variance_gain = 70  !! of a fourth difference: the sum of its squared weights
     real(dp), parameter :: deviations = 3  !! so that the noise is a bound, and not a typical error
 
@@ -24,7 +25,7 @@ contains
         real(dp) :: values(points, model%form%linear_rows:model%form%rows), &
             sizes(model%form%linear_rows:model%form%rows)
         real(dp) :: g(model%form%inequalities), h(model%form%equalities), steps(size(x)), direction(size(x)), level
-        logical :: inside, tilted
+        logical :: inside, tilted, cornered
         integer :: j, k
 
         noise = 0
@@ -46,7 +47,9 @@ contains
             sizes(j) = max(1.0_dp, maxval(abs(values(:, j))))
             do k = 1, 4
                 values(:points - k, j) = values(2:points - k + 1, j) - values(:points - k, j)
+                if (k == 2) cornered = are_corners(values(:points - 2, j))
             end do
+            if (cornered) cycle
             ! A kink or a pole spoils only some of the differences, or gives them all one sign. Noise does neither.
             associate (fourth => values(:points - 4, j))
                 if (count(fourth(2:)*fourth(:points - 5) < 0) < least_turns) cycle
@@ -55,5 +58,14 @@ contains
             noise = max(noise, deviations*level/sizes(j))
         end do
     end function measured_noise
+
+    !> Whether second differences are those of a few corners: straight between them, and all bent the same way.
+    pure logical function are_corners(bends)
+        real(dp), intent(in) :: bends(:)
+        logical :: bent(size(bends))
+
+        bent = abs(bends) > straight*maxval(abs(bends))
+        are_corners = .not. (all(bent) .or. (any(bent .and. bends > 0) .and. any(bent .and. bends < 0)))
+    end function are_corners
 
 end module pysumt_noise

@@ -43,8 +43,9 @@ contains
         type(model_type), intent(inout) :: model
         logical, intent(out) :: defined
         real(dp), dimension(model%form%n) :: steps, bends, along, change
+        real(dp) :: before
         logical :: misled
-        integer :: j
+        integer :: j, texture
 
         defined = .true.
         call course%forget_records()
@@ -58,6 +59,10 @@ contains
                 call model%constraints(point%x, point%g, point%h, defined)
                 call push_inside(model, point%x, point%g, point%h, first_push, defined)
                 if (defined) point%f = model%objective(point%x)
+                ! Noise that is in proportion to x has grown with that push.
+                before = work%noise
+                if (defined) texture = examine(work, model, irregular(model%form%n, 1), 0.0_dp, thorough=.true.)
+                work%noise = max(work%noise, before)
             end if
             do j = 1, model%form%n
                 call fit_axis(work, model, j, steps(j), bends(j))

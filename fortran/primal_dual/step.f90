@@ -21,6 +21,7 @@ module pysumt_step
     real(dp), parameter :: most_margin = 0.01_dp, least_margin = 1e-6_dp  !! of a slack, that a step must leave
     real(dp), parameter :: trusted_reach = 0.3_dp  !! a probe that gets less far gives a poor second-order term
     real(dp), parameter :: kept_reach = 0.9_dp  !! of the probe's, or the corrector has done harm
+    real(dp), parameter :: r_per_noise = 0.5_dp  !! with less, a noisy slope can pin a variable to the wrong bound
     integer, parameter :: most_trials = 60  !! halvings enough to use up every digit
     real(dp), parameter :: least_product = 1e-3_dp  !! of r; a smaller s z would let one step multiply s without limit
     real(dp), parameter :: most_product = 1e10_dp  !! of r (Wachter and Biegler 2006)
@@ -51,7 +52,7 @@ contains
             if (free .and. model%form%inequalities > 0) then
                 call probe_barrier(work, model, reach)
                 gap = sum(point%z*max(-point%g, min(abs(point%g), abs(work%spare%s))))  ! a far slack does not close
-                work%r = max(work%r, errors%least_r)
+                work%r = max(work%r, errors%least_r, r_per_noise*work%noise*model%scales%f)
             end if
             if (reach > trusted_reach) then
                 call aim_at(work, model, work%r, corrected=.true.)
