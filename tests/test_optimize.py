@@ -192,6 +192,13 @@ def test_an_empty_dict_is_no_constraint():
     assert minimize(bowl, np.zeros(3), constraints={}).x == pytest.approx([1, 1, 1], abs=1e-5)
 
 
+@pytest.mark.parametrize("method", ["COBYLA", "COBYQA"])
+def test_a_jacobian_that_scipy_never_calls_is_left_alone(method):
+    ball = NonlinearConstraint(lambda x: x @ x, -np.inf, 0.75, jac=lambda x: pytest.fail("called"))
+    result = minimize(lambda x: -x.sum(), np.zeros(3), method=method, constraints=ball)
+    assert result.success and result.x == pytest.approx([0.5] * 3, abs=1e-5) and callable(ball.jac)
+
+
 def test_allowed_violation():
     apart = [{"type": "ineq", "fun": lambda x: 1 - x}, {"type": "ineq", "fun": lambda x: x - 1.01}]
     wide, narrow = (minimize(sum, [0], method="COBYLA", constraints=apart, options={"catol": c}) for c in (0.01, 0.004))

@@ -42,6 +42,11 @@ def _tidy(item: Any, label: str) -> Any:
     return item
 
 
+def drop_derivatives(item: Any) -> None:
+    functions = _functions(item)
+    functions.update({name: None for name in ("jac", "hess") if name in functions})
+
+
 class _Counted:
     def __init__(self, function: Any) -> None:
         self.function, self.calls = function, 0

@@ -49,6 +49,8 @@ class Dialect:
     #: A `maxiter` that is only a safety net allows this many times as many of our iterations. We go on until the end
     #: is shown to be one, and take several steps where an active-set method takes one.
     overtime: int = 1
+    #: SciPy never calls a constraint's derivatives. Frameworks attach some that work only after the objective's.
+    values_only: bool = False
     #: callback(x, state), which stops the run by returning True.
     passes_state: bool = False
 
@@ -184,6 +186,7 @@ DIALECTS = {
             Status.STOPPED: 30,
         },
         failure=2,
+        values_only=True,
     ),
     "cobyqa": Dialect(
         options={
@@ -204,6 +207,7 @@ DIALECTS = {
             Status.INFEASIBLE: -1,
         },
         failure=-2,
+        values_only=True,
     ),
     "slsqp": Dialect(
         options={**_USUAL, **_DIFFERENCES, "ftol": Meaning.VALUE_TOL, "iprint": Meaning.LOG},

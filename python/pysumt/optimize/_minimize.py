@@ -109,6 +109,9 @@ def _solve(
         gtol=tolerances.get(Meaning.GRADIENT_TOL, 0),
         is_differenced=not (callable(jac) or jac in (True, "jax") or is_jax(hess)),
     )
+    if dialect.values_only and run.is_differenced:
+        for item in run.constraints:
+            _constraints.drop_derivatives(item)
     if dialect.passes_state:
         run.watch.complete = partial(complete_state, run=run)
         for item in run.constraints:
