@@ -10,7 +10,7 @@ from awkward import BASIN, BELOW, basin, basin_gradient
 from scipy.optimize import LinearConstraint, NonlinearConstraint, linprog, nnls, rosen, rosen_der
 
 import pysumt
-from pysumt import Status
+from pysumt import Status, problems
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from benchmarks.applied import CASES
@@ -174,9 +174,11 @@ def test_a_start_at_the_answer_is_cheap(extra):
     assert again.success and again.x == pytest.approx(first.x, abs=1e-6) and again.nfev <= 6
 
 
-def test_a_tolerance_below_rounding_is_no_failure():
-    result = pysumt.minimize(lambda x: 3 + rosen(x), [-1.2, 1], tol=1e-16)
-    assert result.success and result.x == pytest.approx([1, 1], abs=1e-4) and result.nfev < 500
+@pytest.mark.parametrize("name", ["wick2", "wick5", "hilleary5", "vs5", "hs117"])
+def test_a_tolerance_below_rounding_is_no_failure(name):
+    problem = problems.get(name)
+    result = pysumt.minimize(**problem.kwargs() | {"hess": None}, tol=1e-16)
+    assert result.success and result.fun == pytest.approx(problem.f_star, rel=5e-6) and result.nfev < 500
 
 
 def test_given_gradients_cost_no_call_for_each_variable():
