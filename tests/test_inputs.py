@@ -324,3 +324,10 @@ def test_the_core_refuses_its_own_matrices():
     rows = LinearConstraint(np.random.default_rng(0).normal(size=(600, 600)), -1, 1)
     with pytest.raises(MemoryError, match=r"Jacobian.*above the limit of 1\.0 MiB.*max_memory"):
         pysumt.minimize(lambda x: 1 / 0, np.zeros(600), constraints=rows, options={"max_memory": 2**20})
+
+
+def test_an_array_of_args_that_fits_both_ways_is_whole_as_released_and_unpacked_in_scipy_s_dialect():
+    """The limit on x is the sum of the whole array, 3, or else its first entry over its second, 1/2."""
+    limit = {"type": "ineq", "fun": lambda x, a, b=1: np.sum(a) - b * x[0], "args": np.array([1.0, 2.0])}
+    assert pysumt.minimize(lambda x: -x[0], [0], constraints=limit).x == pytest.approx([3])
+    assert pysumt.optimize.minimize(lambda x: -x[0], [0], constraints=limit).x == pytest.approx([0.5])

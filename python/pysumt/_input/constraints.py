@@ -124,7 +124,7 @@ def _read(item: Any, label: str, n: int) -> Constraint:
     kind = _check_type(label + "['type']", item["type"])
     args = item.get("args", ())
     if type(args) is not tuple:
-        args = unpacked_args(args, item["fun"])
+        args = unpacked_args(args, item["fun"], prefer_whole=True)
     fun, jac, hess = with_jax(item["fun"], item.get("jac"), item.get("hess"), args, label + "['fun']", True)
     add_function(functions, "fun", fun, args, label + "['fun']", "array")
     add_derivative(functions, "jac", jac, args, label + "['jac']")
@@ -132,12 +132,15 @@ def _read(item: Any, label: str, n: int) -> Constraint:
     return Constraint(label, 0.0, np.inf if kind == "ineq" else 0.0, False, None, functions)
 
 
-def unpacked_args(args: Any, function: Any) -> tuple[Any, ...]:
-    """SciPy unpacks a constraint's args, whatever they are. We pass an array whole where the function expects that."""
+def unpacked_args(args: Any, function: Any, prefer_whole: bool) -> tuple[Any, ...]:
+    """SciPy unpacks a constraint's args, whatever they are. We pass an array whole where the function expects that.
+
+    If it can take either, `pysumt.minimize` prefers the whole, as release 0.1.0 did. SciPy's dialects do not.
+    """
     if isinstance(args, tuple | list):
         return tuple(args)
     if isinstance(args, str | Mapping) or not np.iterable(args):
         return (args,)
-    if isinstance(args, Sized) and accepts(function, 2) and (len(args) == 1 or not accepts(function, 1 + len(args))):
+    if isinstance(args, Sized) and accepts(function, 2) and (prefer_whole or not accepts(function, 1 + len(args))):
         return (args,)
     return tuple(args)

@@ -36,7 +36,7 @@ def _tidy(item: Any, label: str) -> Any:
     elif isinstance(item, Mapping):
         item = {key: item[key] for key in _KEYS if key in item}
         if "fun" in item:
-            item["args"] = unpacked_args(item.get("args", ()), item["fun"])
+            item["args"] = unpacked_args(item.get("args", ()), item["fun"], prefer_whole=False)
             functions = with_jax(item["fun"], item.get("jac"), item.get("hess"), item["args"], label + "['fun']", True)
             item["fun"], item["jac"], item["hess"] = functions
     return item
