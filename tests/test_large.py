@@ -158,8 +158,12 @@ def test_an_interrupt_ends_the_run_before_its_first_factorization_does():
     arguments, steps = tangled(12000), []
     hess, timer = arguments["hess"], threading.Timer(0.02, signal.raise_signal, [signal.SIGINT])
     arguments["hess"] = lambda x: (timer.ident or timer.start(), hess(x))[1]
-    with pytest.raises(KeyboardInterrupt):
-        pysumt.minimize(**arguments, callback=steps.append)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            pysumt.minimize(**arguments, callback=steps.append)
+    finally:
+        signal.signal(signal.SIGINT, previous)
     assert not steps
 
 
@@ -295,3 +299,21 @@ def test_a_separable_objective_is_recognised_from_a_few_gradients():
     )
     assert result.success and result.x == pytest.approx(softmax(-costs), rel=1e-4)
     assert result.nfev < 64
+
+
+@pytest.mark.parametrize("with_rows", [True, False])
+def test_a_mean_over_many_variables_is_solved_though_each_slope_is_tiny(with_rows):
+    """Each pair is pulled to a target, and clipped. With rows, the two must be equal, so they take their mean."""
+    n = 40_000
+    rng = np.random.default_rng(0)
+    target, weights = rng.uniform(-1, 1, n), np.repeat(rng.uniform(0.01, 1, n // 2), 2) / n
+    pairs = sparse.kron(sparse.eye_array(n // 2), [[1.0, -1.0]], format="csr")
+    result = pysumt.minimize(
+        lambda x: 1 + weights @ (x - target) ** 2,
+        np.zeros(n),
+        jac=lambda x: 2 * weights * (x - target),
+        bounds=Bounds(-2, 0.3),
+        constraints=[LinearConstraint(pairs, 0, 0)] * with_rows,
+    )
+    best = np.minimum(np.repeat(target.reshape(-1, 2).mean(axis=1), 2) if with_rows else target, 0.3)
+    assert result.success and result.fun == pytest.approx(1 + weights @ (best - target) ** 2, abs=2e-7)

@@ -1,5 +1,6 @@
 !> Recognizes a start that is at or near the answer, such as yesterday's, and keeps the barrier from dragging it away.
 module pysumt_near_start
+    use pysumt_centring, only: is_crowded
     use pysumt_first_point, only: push_inside
     use pysumt_kinds, only: dp, largest
     use pysumt_model, only: model_type
@@ -52,7 +53,8 @@ contains
             point%y(:) = move%y
             call point%update_residual(model)
             slope = largest(point%residual*max(1.0_dp, abs(point%x)))
-            is_near = slope <= near_level
+            ! Among thousands of inequalities a wrong guess costs dozens of steps, and small slopes can still lead far.
+            is_near = slope <= merge(arrived, near_level, is_crowded(model))
             if (.not. is_near) return
 
             call trial%copy(point)

@@ -1,5 +1,6 @@
 !> Prepares the first point: chooses the guards, moves off the boundary, scales the problem and guesses the multipliers.
 module pysumt_start
+    use pysumt_box_phase, only: suits_box_phase
     use pysumt_derivatives, only: take_derivatives
     use pysumt_diagnosis, only: LEAST_VIOLATION, NO_PROGRESS, NO_WAY_IN, PROCEEDING, UNDEFINED_START, diagnosis_of
     use pysumt_first_point, only: settle_start
@@ -102,7 +103,7 @@ contains
             diagnosis = UNDEFINED_START
             if (.not. defined) return
             call scale_functions(model, point%x, point%g, point%h, least_size, most_size, point%f, point%gradient, &
-                                 objective_size(work, model))
+                                 objective_size(work, model)*share_of_terms(model, point%gradient))
             call work%reserve_matrices(model, with_objective=.true.)
             if (model%halted()) return
             work%start = point%x*model%scales%x
@@ -132,6 +133,20 @@ contains
             if (is_finite(bend)) size = max(size, abs(bend)/curvature_step**2/model%form%n*curvature_share)
         end associate
     end function objective_size
+
+    !> A mean or an integral over many variables has slopes far below its value, and tests of the largest slope would
+    !> pass long before the end. So only the share of the value that a few of its slopes make counts as its size.
+    pure real(dp) function share_of_terms(model, gradient)
+        type(model_type), intent(in) :: model
+        real(dp), intent(in), contiguous :: gradient(:)
+        real(dp), parameter :: usual_slopes = 200  !! as many as the problems have on which the thresholds were chosen
+        real(dp), parameter :: without_barrier = 1000  !! there the error in f goes with the square of the slopes
+        real(dp) :: few
+
+        few = merge(without_barrier, usual_slopes, suits_box_phase(model))*largest(gradient)
+        share_of_terms = 1
+        if (sum(abs(gradient)) > few) share_of_terms = few/sum(abs(gradient))
+    end function share_of_terms
 
     !> A point that all but touches a guarded inequality would creep along it. This moves it about `push` inwards.
     subroutine step_off_walls(work, model, push)
