@@ -1,5 +1,6 @@
 """Runs every benchmark of docs/benchmarks.md. The scoreboard's runs and the figures go to build/benchmarks."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +13,7 @@ SCORE = "scoreboard/score.py"
 WIDE = ("--problems", "scoreboard/wide.csv")
 LARGE = ("--problems", "scoreboard/large.csv", "--timeout", "30")
 BOUNDS_ALONE = "TORSION|JNLBRNG|LMINSURF|NCVXBQP|BDQRTIC|DIXMAAN|SPARSQUR"
+ONE_THREAD = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}  # on a busy machine, SLSQP's threads can spin for minutes
 
 COMMANDS = [
     ("large.py",),
@@ -24,8 +26,8 @@ COMMANDS = [
     (SCORE, "pysumt", "slsqp", "ipopt", "--timeout", "3", "--json", OUT / "gradient.json"),
     (SCORE, "pysumt", "slsqp", "--derivatives", "none"),
     (SCORE, "pysumt", "--keep-feasible"),
-    *((SCORE, "pysumt", "ipopt", "--derivatives", "hessian", "--perturb", seed) for seed in "35"),
-    (SCORE, "pysumt", "ipopt", "--derivatives", "hessian", *WIDE),
+    *((SCORE, "pysumt", "--derivatives", "hessian", "--perturb", seed) for seed in "35"),
+    (SCORE, "pysumt", "--derivatives", "hessian", *WIDE),
     (SCORE, "pysumt", "slsqp", *WIDE),
     (SCORE, "pysumt", "ipopt", "--derivatives", "hessian", *LARGE),
     (SCORE, "pysumt", "ipopt", *LARGE),
@@ -41,4 +43,4 @@ if __name__ == "__main__":
     OUT.mkdir(parents=True, exist_ok=True)
     for command in COMMANDS:
         print("\n$", *command, flush=True)
-        subprocess.run([sys.executable, *map(str, command)], cwd=HERE, check=True)
+        subprocess.run([sys.executable, *map(str, command)], cwd=HERE, env=ONE_THREAD, check=True)
